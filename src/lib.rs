@@ -1,0 +1,1 @@
+//! Unix job control as a library.
