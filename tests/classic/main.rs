@@ -1,0 +1,6 @@
+//! The classic face, through real C callers.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod harness;

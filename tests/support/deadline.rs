@@ -1,0 +1,33 @@
+//! Bounded waiting.
+
+use std::time::{Duration, Instant};
+
+use nix::poll::poll;
+
+/// Milliseconds between two looks at a condition that has no descriptor to wait on.
+pub const TICK_MS: u8 = 2;
+
+/// How long any one wait may take. Only a failing test gets there, so it is generous.
+pub fn timeout() -> Duration {
+    let seconds = std::env::var("JOBCTL_TEST_TIMEOUT")
+        .map_or(30, |text| text.parse().expect("JOBCTL_TEST_TIMEOUT"));
+    Duration::from_secs(seconds)
+}
+
+/// Whether `condition` came to hold before the deadline.
+pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
+    let deadline = Instant::now() + timeout();
+    while !condition() {
+        if Instant::now() > deadline {
+            return false;
+        }
+        let _ = poll(&mut [], TICK_MS);
+    }
+    true
+}
+
+/// Waits for `condition`. Beside a `Session`, use its method, which keeps reading the output.
+#[track_caller]
+pub fn wait_until(what: &str, condition: impl FnMut() -> bool) {
+    assert!(eventually(condition), "timed out waiting until {what}");
+}
