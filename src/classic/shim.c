@@ -1,0 +1,65 @@
+/* The manual's names, as weak symbols that a program can replace.
+ *
+ * Stable Rust cannot define a weak symbol, and it inlines calls to its own
+ * functions. So the names live here, Rust only declares them, and each
+ * function forwards to its default in Rust, which the linker hides. */
+
+#include "jobctl_classic.h"
+
+#define WEAK __attribute__((weak, visibility("default")))
+#define HIDDEN __attribute__((visibility("hidden")))
+
+WEAK job *first_job;
+WEAK pid_t shell_pgid;
+WEAK struct termios shell_tmodes;
+WEAK int shell_terminal;
+WEAK int shell_is_interactive;
+
+#define FORWARD(type, give, name, parameters, arguments)                       \
+    HIDDEN type jobctl_default_##name parameters;                              \
+    static type forward_##name parameters                                      \
+    {                                                                          \
+        give jobctl_default_##name arguments;                                  \
+    }                                                                          \
+    WEAK type name parameters __attribute__((alias("forward_" #name)));
+
+#define PROCEDURE(name, parameters, arguments)                                 \
+    FORWARD(void, , name, parameters, arguments)
+#define FUNCTION(type, name, parameters, arguments)                            \
+    FORWARD(type, return, name, parameters, arguments)
+
+PROCEDURE(init_shell, (void), ())
+PROCEDURE(launch_job, (job *j, int foreground), (j, foreground))
+PROCEDURE(launch_process,
+          (process *p, pid_t pgid, int in, int out, int err, int foreground),
+          (p, pgid, in, out, err, foreground))
+PROCEDURE(put_job_in_foreground, (job *j, int cont), (j, cont))
+PROCEDURE(put_job_in_background, (job *j, int cont), (j, cont))
+PROCEDURE(wait_for_job, (job *j), (j))
+PROCEDURE(continue_job, (job *j, int foreground), (j, foreground))
+PROCEDURE(mark_job_as_running, (job *j), (j))
+FUNCTION(int, mark_process_status, (pid_t pid, int status), (pid, status))
+PROCEDURE(update_status, (void), ())
+PROCEDURE(do_job_notification, (void), ())
+PROCEDURE(format_job_info, (job *j, const char *status), (j, status))
+FUNCTION(job *, find_job, (pid_t pgid), (pgid))
+FUNCTION(int, job_is_stopped, (job *j), (j))
+FUNCTION(int, job_is_completed, (job *j), (j))
+
+WEAK void free_job(job *j)
+{
+    (void)j;
+}
+
+/* Whether the program has its own NAME. The volatile keeps the compiler from
+ * deciding that here. */
+#define IS_REPLACED(name)                                                      \
+    HIDDEN int jobctl_has_own_##name(void)                                     \
+    {                                                                          \
+        __typeof__(name) *volatile linked = name;                              \
+        return linked != forward_##name;                                       \
+    }
+
+IS_REPLACED(launch_process)
+IS_REPLACED(put_job_in_foreground)
+IS_REPLACED(wait_for_job)

@@ -1,0 +1,162 @@
+//! Bringing the table up to date with the kernel, and sleeping until there is
+//! something new.
+//!
+//! Events are taken by pid, under the lock, so only our own children are ever
+//! reaped. A thread sleeps without the lock, in a `waitid` that leaves the
+//! event pending. If another thread took that event first, the sleeper would
+//! sleep on. So an event that a sleeper covers is left until it has woken.
+
+use super::shared::Locked;
+use crate::engine::status::{Job, State, Usage};
+use crate::engine::table::Update;
+use crate::sys::wait::{self, Change, Children};
+use crate::sys::{Errno, Pid};
+use std::time::Duration;
+
+/// How often to look whether an event left for a sleeper is still there.
+const HANDSHAKE: Duration = Duration::from_millis(1);
+
+impl Locked<'_> {
+    /// Sleeps until one of `children` has an event.
+    pub fn sleep(&mut self, children: Children) -> Result<(), Errno> {
+        self.sleepers.push(children);
+        let woken = self.unlocked(|| wait::sleep(children));
+        if let Some(index) = self.sleepers.iter().position(|&other| other == children) {
+            self.sleepers.swap_remove(index);
+        }
+        self.announce();
+        woken.map(drop)
+    }
+
+    fn has_sleeper(&self, pid: Pid) -> bool {
+        self.sleepers
+            .iter()
+            .any(|&sleeper| sleeper == Children::All || sleeper == Children::One(pid))
+    }
+
+    /// Waits until the pending events of `pids` can be taken.
+    fn let_sleepers_wake(&mut self, pids: &[Pid]) {
+        let is_pending = |pid| matches!(wait::peek(Children::One(pid)), Ok(Some(_)));
+        while pids
+            .iter()
+            .any(|&pid| self.has_sleeper(pid) && is_pending(pid))
+        {
+            self.pause(Some(HANDSHAKE));
+        }
+    }
+
+    fn take(&self, pid: Pid) -> Option<Update> {
+        let lost = Update {
+            pid,
+            state: State::Lost,
+            usage: None,
+        };
+        if self.has_sleeper(pid) {
+            return wait::is_gone(pid).then_some(lost);
+        }
+        match wait::take(pid) {
+            Ok(event) => event.map(|event| Update {
+                pid,
+                state: State::after(Change::decode(event.status)),
+                usage: Some(Usage {
+                    user_time: event.user_time(),
+                    system_time: event.system_time(),
+                    peak_memory: event.peak_bytes(),
+                }),
+            }),
+            Err(errno) => (errno == Errno::ECHILD).then_some(lost),
+        }
+    }
+
+    /// The pids that may be reaped now.
+    fn reapable(&self, job: Job) -> Vec<Pid> {
+        let record = self.table.get(job).ok().filter(|record| record.pins == 0);
+        record.map_or_else(Vec::new, |record| record.live_pids().collect())
+    }
+
+    /// Takes the events of all of a job's stages in one step: taken one by one,
+    /// a job that is being continued could pass for stopped.
+    pub fn collect(&mut self, job: Job) {
+        if self.is_snapshot {
+            return;
+        }
+        if !self.sleepers.is_empty() {
+            self.let_sleepers_wake(&self.reapable(job));
+        }
+        let updates: Vec<_> = self
+            .reapable(job)
+            .into_iter()
+            .filter_map(|pid| self.take(pid))
+            .collect();
+        self.table.apply(job, &updates);
+        let Ok(record) = self.table.get_mut(job) else {
+            return;
+        };
+        record.gather_late_failures();
+        if record.state() != State::Running && self.foreground_job() == Some(job) {
+            self.take_terminal_back();
+        }
+    }
+
+    fn collect_disowned(&mut self, pid: Pid) {
+        self.let_sleepers_wake(&[pid]);
+        if self.table.disowned().contains(&pid)
+            && self
+                .take(pid)
+                .is_some_and(|update| update.state.has_ended())
+        {
+            self.table.disowned_has_ended(pid);
+        }
+    }
+
+    /// Takes every pending event of ours. Returns false if an event that is not
+    /// ours to take is pending, which makes a sleep on all children useless.
+    pub fn collect_all(&mut self) -> bool {
+        let mut last = None;
+        while !self.is_snapshot && self.table.has_children() {
+            let pid = match wait::peek(Children::All) {
+                Ok(None) => return true,
+                Ok(Some(pid)) => Some(pid),
+                Err(_) => None,
+            };
+            // The same pid twice may be a stop and then an exit; more often
+            // than that, its event is not going away.
+            let repeats = last
+                .filter(|&(other, _)| other == pid)
+                .map_or(0, |(_, count)| count + 1);
+            last = Some((pid, repeats));
+            match pid
+                .filter(|_| repeats < 3)
+                .map(|pid| (pid, self.table.with_pid(pid)))
+            {
+                Some((pid, _)) if self.table.disowned().contains(&pid) => {
+                    self.collect_disowned(pid)
+                }
+                Some((pid, Some(job))) if self.reapable(job).contains(&pid) => self.collect(job),
+                _ => {
+                    self.sweep();
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    /// Asks after every process of ours.
+    fn sweep(&mut self) {
+        for job in Vec::from_iter(self.table.live().iter().copied()) {
+            self.collect(job);
+        }
+        for pid in Vec::from_iter(self.table.disowned().iter().copied()) {
+            self.collect_disowned(pid);
+        }
+    }
+
+    /// Keeps forgotten jobs from lingering as zombies in a host that never asks
+    /// for news.
+    pub fn tidy(&mut self) {
+        if !self.table.disowned().is_empty() && self.watcher.is_none() {
+            self.collect_all();
+        }
+    }
+}

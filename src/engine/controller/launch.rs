@@ -1,0 +1,157 @@
+//! Launching a pipeline as a job.
+
+use super::{Controller, Mode};
+use crate::engine::error::{Error, Result};
+use crate::engine::host_signals::HostSignals;
+use crate::engine::pipeline::{Pipeline, Stage};
+use crate::engine::record::Record;
+use crate::engine::status::Job;
+use crate::engine::table::Standing;
+use crate::sys::signal::Signals;
+use crate::sys::spawn::{self, Diagnostics, Grouping, Launched, Plan, Spawned};
+use crate::sys::{fd, process};
+use nix::fcntl::OFlag;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// Where a job runs.
+///
+/// A job with a group of its own starts with SIGINT, SIGQUIT, SIGTSTP, SIGTTIN
+/// and SIGTTOU at their defaults. One in the host's group inherits what the
+/// host ignores, except a SIGINT and SIGQUIT that are ignored only through
+/// [`Options`](crate::Options::ignore_interactive_signals).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Placement {
+    /// With the terminal, in [`Mode::Full`], until it is seen to stop or end. A
+    /// job that had the terminal goes to the background.
+    Foreground,
+    /// Without the terminal.
+    Background,
+    /// In the host's own process group, in every mode: for command
+    /// substitution.
+    OwnGroup,
+    /// Detached from the terminal, in every mode. Each stage leads a session.
+    NewSession,
+}
+
+impl Controller {
+    /// Starts the pipeline, and returns without waiting for it to end.
+    ///
+    /// No stage runs before all exist. So an error, such as running out of
+    /// processes or descriptors, means that nothing has run. A stage that
+    /// cannot start is no error here: it exits with a
+    /// [`Failure`](crate::Failure).
+    ///
+    /// The job stays in the table until [`forget`](Self::forget).
+    pub fn launch(&self, pipeline: &Pipeline, placement: Placement) -> Result<Job> {
+        pipeline.check()?;
+        let mut state = self.lock()?;
+        state.tidy();
+        HostSignals::keep_child_statuses();
+
+        let grouping = match (placement, state.mode) {
+            (Placement::NewSession, _) => Grouping::Session,
+            (Placement::OwnGroup, _) | (_, Mode::Off) => Grouping::Inherit,
+            _ => Grouping::New,
+        };
+        // POSIX.1-2024, XCU 2.9.3.1 and 2.12.
+        let is_unattended = (placement, state.mode) == (Placement::Background, Mode::Off);
+        let null = is_unattended
+            .then(|| fd::open(c"/dev/null", OFlag::O_RDONLY))
+            .transpose();
+        let null = null.map_err(|errno| Error::system("cannot launch: /dev/null", errno))?;
+        let ignored = if is_unattended {
+            Signals::INTERRUPTS
+        } else {
+            Signals::NONE
+        };
+
+        let mut loan = None;
+        if placement == Placement::Foreground {
+            state.take_terminal_back();
+            loan = state
+                .terminal
+                .as_mut()
+                .and_then(|terminal| terminal.prepare(None));
+        }
+        let spawned = spawn::spawn(&Plan {
+            stages: pipeline
+                .stages
+                .iter()
+                .map(|stage| stage.plan(ignored))
+                .collect(),
+            stdio: [null.as_ref().map_or(0, AsRawFd::as_raw_fd), 1, 2],
+            grouping,
+            terminal: loan
+                .as_ref()
+                .and(state.terminal.as_ref())
+                .map(|terminal| terminal.fd()),
+            defaults: match grouping {
+                Grouping::Inherit => self.host_signals.ignored_by_us(Signals::INTERRUPTS),
+                _ => Signals::INTERACTIVE,
+            },
+            diagnostics: match &pipeline.diagnostics {
+                Some(prefix) => Diagnostics::Shell(prefix.as_bytes()),
+                None => Diagnostics::Silent,
+            },
+        });
+        let launched = match spawned {
+            Ok(Spawned::Parent(launched)) => launched,
+            Ok(Spawned::Child { stage, .. }) => {
+                state.is_snapshot = true;
+                drop(state);
+                run_callback(pipeline.stages.get(stage))
+            }
+            Err(failed) => {
+                if let (Some(terminal), Some(loan)) = (&mut state.terminal, loan) {
+                    terminal.take_back(loan, false);
+                }
+                return Err(Error::system(
+                    format!("cannot launch: {}", failed.call),
+                    failed.errno,
+                ));
+            }
+        };
+
+        let standing = match placement {
+            Placement::Foreground | Placement::OwnGroup => Standing::Foreground,
+            Placement::Background | Placement::NewSession => Standing::Background,
+        };
+        let job = state
+            .table
+            .insert(record(pipeline, launched, grouping), standing);
+        if let (Some(terminal), Some(loan)) = (&mut state.terminal, loan) {
+            terminal.borrower = Some((job, loan));
+        }
+        state.announce();
+        Ok(job)
+    }
+}
+
+fn run_callback(stage: Option<&Stage>) -> ! {
+    let callback = stage.and_then(|stage| stage.callback.as_deref());
+    // Unwinding would carry the child into the host's own code.
+    let code = callback.and_then(|callback| catch_unwind(AssertUnwindSafe(callback)).ok());
+    process::exit_child(code.unwrap_or(101))
+}
+
+fn record(pipeline: &Pipeline, launched: Launched, grouping: Grouping) -> Record {
+    let first_session = launched
+        .pids
+        .first()
+        .copied()
+        .filter(|_| grouping == Grouping::Session);
+    let text = pipeline.listed_text().into();
+    let mut record = Record::new(text, launched.group.or(first_session), &launched.pids);
+    record.is_controlled = launched.group.is_some();
+    let names = || pipeline.stages.iter().map(|stage| &stage.names);
+    for ((stage, names), fault) in record.stages.iter_mut().zip(names()).zip(launched.faults) {
+        stage.failure = fault.map(|fault| Box::new(names.explain(fault)));
+    }
+    record.late = launched
+        .late
+        .map(|reports| Box::new((reports, names().cloned().collect())));
+    record
+}

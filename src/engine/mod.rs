@@ -1,0 +1,15 @@
+//! The engine and the safe API over it.
+
+pub mod claim;
+pub mod controller;
+pub mod error;
+mod events;
+pub mod failure;
+mod host_signals;
+mod job_id;
+pub mod pipeline;
+mod record;
+mod report;
+pub mod status;
+mod table;
+mod terminal;

@@ -1,0 +1,290 @@
+//! The job table: numbers, the current job, and which changes are news.
+//!
+//! It makes no system call, and no operation on one job walks the others.
+
+use super::error::{Error, ErrorKind, Result};
+use super::record::Record;
+use super::status::{Job, State, Status, Usage};
+use crate::sys::Pid;
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem::discriminant;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// Shared by all tables, so that a handle never fits another controller's job.
+static NEXT_JOB: AtomicU64 = AtomicU64::new(1);
+
+/// A job's claim to be the current one. POSIX puts stopped jobs first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Standing {
+    Foreground,
+    Background,
+    Stopped,
+}
+
+/// Orders jobs by standing, then by when they got it.
+type Rank = (Standing, u64);
+
+/// What became of one process.
+#[derive(Clone, Copy, Debug)]
+pub struct Update {
+    pub pid: Pid,
+    pub state: State,
+    pub usage: Option<Usage>,
+}
+
+struct Entry {
+    record: Record,
+    listing: Option<(u32, Rank)>,
+    /// Its key in `Table::news`.
+    news: Option<u64>,
+}
+
+#[derive(Default)]
+pub struct Table {
+    // Boxed, because the nodes of a tree are often half empty.
+    jobs: BTreeMap<Job, Box<Entry>>,
+    /// The newest job that has, or had, each pid.
+    by_pid: BTreeMap<Pid, Job>,
+    by_number: BTreeMap<u32, Job>,
+    free_numbers: BTreeSet<u32>,
+    by_rank: BTreeMap<Rank, Job>,
+    /// Jobs with an unreported change, oldest first.
+    news: BTreeMap<u64, Job>,
+    /// Processes of forgotten jobs, still to be reaped.
+    disowned: BTreeSet<Pid>,
+    /// The jobs that have not ended.
+    live: BTreeSet<Job>,
+    clock: u64,
+}
+
+fn gone() -> Error {
+    Error::new(
+        ErrorKind::NoSuchJob,
+        "no such job: the handle is of no job of this controller",
+    )
+}
+
+impl Table {
+    pub fn insert(&mut self, record: Record, standing: Standing) -> Job {
+        let job = Job(NEXT_JOB.fetch_add(1, Relaxed));
+        for pid in record.live_pids() {
+            // The kernel reuses a pid only once it has been reaped.
+            self.disowned.remove(&pid);
+            if let Some(former) = self.by_pid.insert(pid, job) {
+                self.apply(
+                    former,
+                    &[Update {
+                        pid,
+                        state: State::Lost,
+                        usage: None,
+                    }],
+                );
+            }
+        }
+        let number = self
+            .free_numbers
+            .pop_first()
+            .unwrap_or(self.by_number.len() as u32 + 1);
+        let rank = (standing, self.tick());
+        self.by_number.insert(number, job);
+        self.by_rank.insert(rank, job);
+        self.live.insert(job);
+        let listing = Some((number, rank));
+        self.jobs.insert(
+            job,
+            Box::new(Entry {
+                record,
+                listing,
+                news: None,
+            }),
+        );
+        job
+    }
+
+    fn tick(&mut self) -> u64 {
+        self.clock += 1;
+        self.clock
+    }
+
+    fn entry(&mut self, job: Job) -> Result<&mut Entry> {
+        self.jobs.get_mut(&job).map(Box::as_mut).ok_or_else(gone)
+    }
+
+    pub fn get(&self, job: Job) -> Result<&Record> {
+        self.jobs
+            .get(&job)
+            .map(|entry| &entry.record)
+            .ok_or_else(gone)
+    }
+
+    /// For all but the stages' states, which change through [`Self::apply`].
+    pub fn get_mut(&mut self, job: Job) -> Result<&mut Record> {
+        self.entry(job).map(|entry| &mut entry.record)
+    }
+
+    /// Applies updates as one step. An ended stage never changes again.
+    pub fn apply(&mut self, job: Job, updates: &[Update]) {
+        let Ok(record) = self.get_mut(job) else {
+            return;
+        };
+        let before = record.state();
+        for update in updates {
+            let mut live = record
+                .stages
+                .iter_mut()
+                .filter(|stage| !stage.state.has_ended());
+            if let Some(stage) = live.find(|stage| stage.pid == update.pid) {
+                stage.state = update.state;
+                stage.usage = update.usage.unwrap_or(stage.usage);
+            }
+        }
+        let after = record.state();
+        // A second stop, with the continue between them overwritten unseen.
+        let stopped_again = updates.iter().any(|update| update.state == after);
+        if discriminant(&before) == discriminant(&after)
+            && !(matches!(after, State::Stopped(_)) && stopped_again)
+        {
+            return;
+        }
+        if after.has_ended() {
+            self.live.remove(&job);
+        }
+        match (before, after) {
+            (_, State::Stopped(_)) => self.promote(job, Standing::Stopped),
+            (State::Stopped(_), _) => self.promote(job, Standing::Background),
+            _ => {}
+        }
+        let now = self.tick();
+        if let Ok(entry) = self.entry(job)
+            && entry.news.is_none()
+        {
+            entry.news = Some(now);
+            self.news.insert(now, job);
+        }
+    }
+
+    /// Notes that the caller has continued the job, which is no news to it.
+    pub fn mark_running(&mut self, job: Job) {
+        let Ok(record) = self.get(job) else { return };
+        let running = |pid| Update {
+            pid,
+            state: State::Running,
+            usage: None,
+        };
+        let updates: Vec<_> = record.live_pids().map(running).collect();
+        if !updates.is_empty() {
+            self.apply(job, &updates);
+            let _ = self.acknowledge(job);
+        }
+    }
+
+    /// Makes the job the most recent of those with this standing.
+    pub fn promote(&mut self, job: Job, standing: Standing) {
+        let new = (standing, self.tick());
+        if let Ok(Entry {
+            listing: Some((_, rank)),
+            ..
+        }) = self.entry(job)
+        {
+            let old = std::mem::replace(rank, new);
+            self.by_rank.remove(&old);
+            self.by_rank.insert(new, job);
+        }
+    }
+
+    pub fn acknowledge(&mut self, job: Job) -> Result<()> {
+        if let Some(key) = self.entry(job)?.news.take() {
+            self.news.remove(&key);
+        }
+        Ok(())
+    }
+
+    pub fn unlist(&mut self, job: Job) -> Result<()> {
+        if let Some((number, rank)) = self.entry(job)?.listing.take() {
+            self.by_number.remove(&number);
+            self.by_rank.remove(&rank);
+            self.free_numbers.insert(number);
+        }
+        Ok(())
+    }
+
+    pub fn remove(&mut self, job: Job) -> Result<()> {
+        self.acknowledge(job)?;
+        self.unlist(job)?;
+        let record = self.jobs.remove(&job).ok_or_else(gone)?.record;
+        self.live.remove(&job);
+        self.disowned.extend(record.live_pids());
+        for stage in &record.stages {
+            if self.by_pid.get(&stage.pid) == Some(&job) {
+                self.by_pid.remove(&stage.pid);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn status(&self, job: Job) -> Result<Status> {
+        let entry = self.jobs.get(&job).ok_or_else(gone)?;
+        let place = self
+            .most_recent_first()
+            .take(2)
+            .position(|other| other == job);
+        Ok(Status {
+            job,
+            number: entry.listing.map(|(number, _)| number),
+            marker: place.map_or(' ', |place| if place == 0 { '+' } else { '-' }),
+            group: entry.record.group,
+            changed: entry.news.is_some(),
+            text: entry.record.text.clone(),
+            stages: entry.record.stages.clone(),
+        })
+    }
+
+    /// The job's status, after which its change is no longer news.
+    pub fn report(&mut self, job: Job) -> Result<Status> {
+        let status = self.status(job)?;
+        self.acknowledge(job)?;
+        Ok(status)
+    }
+
+    /// The current job, the previous job, and so on.
+    pub fn most_recent_first(&self) -> impl Iterator<Item = Job> {
+        self.by_rank.values().rev().copied()
+    }
+
+    /// The listed jobs, by ascending number.
+    pub fn listed(&self) -> impl Iterator<Item = Job> {
+        self.by_number.values().copied()
+    }
+
+    pub fn with_number(&self, number: u32) -> Option<Job> {
+        self.by_number.get(&number).copied()
+    }
+
+    pub fn with_pid(&self, pid: Pid) -> Option<Job> {
+        self.by_pid.get(&pid).copied()
+    }
+
+    pub fn oldest_news(&self) -> Option<Job> {
+        self.news.values().next().copied()
+    }
+
+    pub fn live(&self) -> &BTreeSet<Job> {
+        &self.live
+    }
+
+    pub fn disowned(&self) -> &BTreeSet<Pid> {
+        &self.disowned
+    }
+
+    pub fn disowned_has_ended(&mut self, pid: Pid) {
+        self.disowned.remove(&pid);
+    }
+
+    /// Whether any process is still ours to reap.
+    pub fn has_children(&self) -> bool {
+        !self.live.is_empty() || !self.disowned.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,22 @@
+//! Every system call the library makes, behind safe functions.
+
+pub mod fd;
+pub mod process;
+pub mod signal;
+pub mod spawn;
+pub mod terminal;
+pub mod text;
+pub mod wait;
+
+pub use libc::pid_t as Pid;
+pub use nix::errno::Errno;
+
+/// Repeats `call` for as long as a signal handler interrupts it.
+pub fn retry<T>(mut call: impl FnMut() -> Result<T, Errno>) -> Result<T, Errno> {
+    loop {
+        match call() {
+            Err(Errno::EINTR) => {}
+            result => return result,
+        }
+    }
+}

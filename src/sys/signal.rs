@@ -1,0 +1,228 @@
+//! Signal masks, dispositions and delivery.
+
+use super::{Errno, Pid};
+use libc::{c_int, sigset_t};
+use std::{mem, ptr};
+
+/// The highest signal number that the library handles.
+pub const LAST: c_int = 64;
+
+/// A set of signal numbers from 1 to [`LAST`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Signals(pub u64);
+
+impl Signals {
+    pub const NONE: Self = Self(0);
+    /// The keyboard's fatal signals.
+    pub const INTERRUPTS: Self = Self::NONE.with(libc::SIGINT).with(libc::SIGQUIT);
+    /// The terminal's stop signals.
+    pub const STOPS: Self = Self::NONE
+        .with(libc::SIGTSTP)
+        .with(libc::SIGTTIN)
+        .with(libc::SIGTTOU);
+    /// What an interactive shell ignores.
+    pub const INTERACTIVE: Self = Self::INTERRUPTS.union(Self::STOPS);
+
+    pub const fn with(self, signal: c_int) -> Self {
+        Self(self.0 | 1u64.unbounded_shl(signal.wrapping_sub(1) as u32))
+    }
+
+    pub const fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub const fn contains(self, signal: c_int) -> bool {
+        self.0 & Self::NONE.with(signal).0 != 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = c_int> {
+        (1..=LAST).filter(move |&signal| self.contains(signal))
+    }
+}
+
+fn empty_set() -> sigset_t {
+    // SAFETY: `sigset_t` is plain data, and `sigemptyset` initialises it.
+    unsafe {
+        let mut set = mem::zeroed();
+        libc::sigemptyset(&mut set);
+        set
+    }
+}
+
+/// A change to the calling thread's signal mask, undone on drop.
+pub struct Mask {
+    previous: Option<sigset_t>,
+}
+
+impl Mask {
+    fn change(how: c_int, set: &sigset_t) -> Self {
+        let mut previous = empty_set();
+        // SAFETY: both sets are initialised and live.
+        let changed = unsafe { libc::pthread_sigmask(how, set, &mut previous) } == 0;
+        Self {
+            previous: changed.then_some(previous),
+        }
+    }
+
+    fn change_these(how: c_int, signals: &[c_int]) -> Self {
+        let mut set = empty_set();
+        for &signal in signals {
+            // SAFETY: `set` is initialised.
+            unsafe { libc::sigaddset(&mut set, signal) };
+        }
+        Self::change(how, &set)
+    }
+
+    pub fn block_all() -> Self {
+        let mut set = empty_set();
+        // SAFETY: `set` is initialised.
+        unsafe { libc::sigfillset(&mut set) };
+        Self::change(libc::SIG_BLOCK, &set)
+    }
+
+    pub fn block(signals: &[c_int]) -> Self {
+        Self::change_these(libc::SIG_BLOCK, signals)
+    }
+
+    pub fn unblock(signals: &[c_int]) -> Self {
+        Self::change_these(libc::SIG_UNBLOCK, signals)
+    }
+
+    /// Whether `signal` was blocked before this change.
+    pub fn was_blocked(&self, signal: c_int) -> bool {
+        // SAFETY: the set is initialised.
+        self.previous()
+            .is_some_and(|set| unsafe { libc::sigismember(set, signal) } == 1)
+    }
+
+    /// The mask from before this change.
+    pub fn previous(&self) -> Option<&sigset_t> {
+        self.previous.as_ref()
+    }
+}
+
+impl Drop for Mask {
+    fn drop(&mut self) {
+        if let Some(previous) = &self.previous {
+            // SAFETY: `previous` is a mask that the system gave us.
+            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, previous, ptr::null_mut()) };
+        }
+    }
+}
+
+/// What a signal does to this process.
+#[derive(Clone, Copy)]
+pub struct Disposition {
+    signal: c_int,
+    action: libc::sigaction,
+}
+
+impl Disposition {
+    fn plain(signal: c_int, handler: libc::sighandler_t) -> Self {
+        // SAFETY: `sigaction` is plain data, for which zero means no flags.
+        let mut action: libc::sigaction = unsafe { mem::zeroed() };
+        action.sa_sigaction = handler;
+        Self { signal, action }
+    }
+
+    pub fn default(signal: c_int) -> Self {
+        Self::plain(signal, libc::SIG_DFL)
+    }
+
+    pub fn ignore(signal: c_int) -> Self {
+        Self::plain(signal, libc::SIG_IGN)
+    }
+
+    pub fn current(signal: c_int) -> Self {
+        let mut current = Self::default(signal);
+        // SAFETY: this only reads the disposition into a live struct.
+        unsafe { libc::sigaction(signal, ptr::null(), &mut current.action) };
+        current
+    }
+
+    /// Puts this disposition in force and returns the one it replaces.
+    pub fn install(&self) -> Self {
+        let mut previous = *self;
+        // SAFETY: the handler is SIG_DFL, SIG_IGN, or one that the host
+        // itself installed for this signal.
+        unsafe { libc::sigaction(self.signal, &self.action, &mut previous.action) };
+        previous
+    }
+
+    pub fn signal(&self) -> c_int {
+        self.signal
+    }
+
+    pub fn is_ignored(&self) -> bool {
+        self.action.sa_sigaction == libc::SIG_IGN
+    }
+
+    pub fn is_default(&self) -> bool {
+        self.action.sa_sigaction == libc::SIG_DFL
+    }
+}
+
+/// How a host had told the kernel to discard its children's exit statuses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Discard {
+    Ignored = 1,
+    NoChildWait,
+}
+
+/// Makes the kernel keep children's exit statuses, if it was discarding them.
+pub fn keep_child_statuses() -> Option<Discard> {
+    let mut current = Disposition::current(libc::SIGCHLD);
+    if current.is_ignored() {
+        Disposition::default(libc::SIGCHLD).install();
+        Some(Discard::Ignored)
+    } else if current.action.sa_flags & libc::SA_NOCLDWAIT != 0 {
+        current.action.sa_flags &= !libc::SA_NOCLDWAIT;
+        current.install();
+        Some(Discard::NoChildWait)
+    } else {
+        None
+    }
+}
+
+/// Undoes [`keep_child_statuses`], but leaves alone a handler installed since.
+pub fn discard_child_statuses(how: Discard) {
+    let mut current = Disposition::current(libc::SIGCHLD);
+    match how {
+        Discard::Ignored if current.is_default() => current = Disposition::ignore(libc::SIGCHLD),
+        Discard::Ignored => return,
+        Discard::NoChildWait => current.action.sa_flags |= libc::SA_NOCLDWAIT,
+    }
+    current.install();
+}
+
+/// The receiver of a signal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    Process(Pid),
+    Group(Pid),
+}
+
+/// Sends `signal`. The ids that `kill` reads as "everyone" are refused.
+pub fn send(target: Target, signal: c_int) -> Result<(), Errno> {
+    let id = match target {
+        Target::Process(pid @ 1..) => pid,
+        Target::Group(group @ 2..) => -group,
+        _ => return Err(Errno::ESRCH),
+    };
+    // SAFETY: `kill` takes no pointer.
+    Errno::result(unsafe { libc::kill(id, signal) }).map(drop)
+}
+
+/// Stops this process's group with `signal`, whatever the host does with that
+/// signal, and returns once continued. The kernel drops the signal for an
+/// orphaned group, and then this returns at once.
+pub fn stop_own_group(signal: c_int) {
+    let _blocked = Mask::block(&[signal]);
+    let previous = Disposition::default(signal).install();
+    // SAFETY: `kill` takes no pointer.
+    unsafe { libc::kill(0, signal) };
+    // The kernel may have picked another thread to take the signal. Unblocking
+    // makes this one take it, or join the stop, before it goes on.
+    drop(Mask::unblock(&[signal]));
+    previous.install();
+}

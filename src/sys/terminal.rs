@@ -1,0 +1,99 @@
+//! The terminal's foreground group and modes.
+//!
+//! A change made from the background raises SIGTTOU, so every change needs an
+//! [`Access`], which blocks that signal in the calling thread.
+
+use super::signal::Mask;
+use super::{Errno, Pid, fd, retry};
+use nix::fcntl::OFlag;
+use std::os::fd::{OwnedFd, RawFd};
+
+/// Opens the controlling terminal, wherever descriptors 0 to 2 point.
+pub fn open_controlling() -> Result<OwnedFd, Errno> {
+    fd::open(
+        c"/dev/tty",
+        OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_NONBLOCK,
+    )
+    .map(fd::out_of_the_way)
+}
+
+/// The foreground group. Fails unless `fd` is the controlling terminal.
+pub fn foreground(fd: RawFd) -> Result<Pid, Errno> {
+    // SAFETY: `tcgetpgrp` takes no pointer.
+    retry(|| Errno::result(unsafe { libc::tcgetpgrp(fd) }))
+}
+
+/// Permission to change a terminal from any process group.
+pub struct Access {
+    fd: RawFd,
+    _blocked: Mask,
+}
+
+impl Access {
+    pub fn new(fd: RawFd) -> Self {
+        let _blocked = Mask::block(&[libc::SIGTTOU]);
+        Self { fd, _blocked }
+    }
+
+    pub fn set_foreground(&self, group: Pid) -> Result<(), Errno> {
+        // SAFETY: `tcsetpgrp` takes no pointer.
+        retry(|| Errno::result(unsafe { libc::tcsetpgrp(self.fd, group) })).map(drop)
+    }
+
+    /// Sets the modes once pending output has gone out.
+    pub fn set_modes(&self, modes: &Modes) -> Result<(), Errno> {
+        // SAFETY: `modes` is a live `termios`.
+        retry(|| Errno::result(unsafe { libc::tcsetattr(self.fd, libc::TCSADRAIN, &modes.0) }))
+            .map(drop)
+    }
+}
+
+/// A terminal's settings.
+#[derive(Clone, Copy)]
+pub struct Modes(pub libc::termios);
+
+impl Modes {
+    pub fn of(fd: RawFd) -> Result<Self, Errno> {
+        // SAFETY: `termios` is plain data.
+        let mut modes = unsafe { std::mem::zeroed() };
+        // SAFETY: `modes` is a live `termios`.
+        retry(|| Errno::result(unsafe { libc::tcgetattr(fd, &mut modes) }))?;
+        Ok(Self(modes))
+    }
+
+    /// Whether the terminal assembles lines, which no line editor lets it do.
+    pub fn is_canonical(&self) -> bool {
+        self.0.c_lflag & libc::ICANON != 0
+    }
+
+    /// These modes, with what a line editor turns off turned on again.
+    pub fn cooked(mut self) -> Self {
+        if !self.is_canonical() {
+            self.0.c_lflag |= libc::ICANON | libc::ECHO | libc::ISIG | libc::IEXTEN;
+            self.0.c_iflag |= libc::ICRNL | libc::IXON;
+            self.0.c_iflag &= !(libc::INLCR | libc::IGNCR);
+            self.0.c_oflag |= libc::OPOST | libc::ONLCR;
+        }
+        self
+    }
+
+    /// Whether these could have been read from the same line as `other`,
+    /// rather than being zeros or uninitialised memory.
+    pub fn suit_line_of(&self, other: &Self) -> bool {
+        // SAFETY: both are live `termios` values, which the call only reads.
+        let same_speed = unsafe { libc::cfgetospeed(&self.0) == libc::cfgetospeed(&other.0) };
+        same_speed && self.are_set()
+    }
+
+    /// Whether these are more than zeros.
+    pub fn are_set(&self) -> bool {
+        self.0.c_cflag & libc::CREAD != 0
+    }
+}
+
+impl PartialEq for Modes {
+    fn eq(&self, other: &Self) -> bool {
+        let fields = |m: &libc::termios| (m.c_iflag, m.c_oflag, m.c_cflag, m.c_lflag, m.c_cc);
+        fields(&self.0) == fields(&other.0)
+    }
+}
