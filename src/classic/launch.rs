@@ -1,7 +1,7 @@
 //! `launch_job` and `launch_process`.
 
 use super::names::{self, job, process};
-use super::wait::Attention;
+use super::wait::{Attention, poll_pending};
 use super::{children, foreground, list};
 use crate::capi::arguments::strings;
 use crate::sys::signal::{self, Mask, Signals};
@@ -99,11 +99,15 @@ unsafe fn start(j: *mut job, in_foreground: c_int) -> Result<(), Failed> {
             plan.grouping = preset_group(j).map_or(Grouping::New, Grouping::Join);
             plan.terminal = (in_foreground != 0).then_some(names::shell_terminal);
         }
-        children::reserve(plan.stages.len());
         for p in list::processes(j) {
             ((*p).pid, (*p).completed, (*p).stopped, (*p).status) = (0, 0, 0, 0);
         }
         ((*j).pgid, (*j).notified, (*j).tmodes) = (0, 0, names::shell_tmodes);
+        if children::pids().next().is_some() {
+            // Some programs call nothing else that would reap their earlier jobs.
+            poll_pending();
+        }
+        children::reserve(plan.stages.len());
         if is_replaced {
             // A child that calls `exit` would write buffered output again.
             crate::capi::flush_stdio();

@@ -184,6 +184,21 @@ unsafe fn poll_pid(pid: pid_t) -> bool {
     }
 }
 
+/// Takes every pending event that [`poll_pid`] would.
+///
+/// # Safety
+/// The list is well formed.
+pub unsafe fn poll_pending() {
+    // SAFETY: the caller vouches for the list.
+    let poll_pid = |pid| unsafe { poll_pid(pid) };
+    while let Ok(Some(pid)) = wait::peek(Children::All) {
+        if !poll_pid(pid) {
+            children::pids().for_each(|pid| _ = poll_pid(pid));
+            break;
+        }
+    }
+}
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn jobctl_default_mark_process_status(pid: pid_t, status: c_int) -> c_int {
     let errno = Errno::last();
@@ -233,12 +248,7 @@ unsafe extern "C" fn jobctl_default_update_status() {
             list::live_processes(j).for_each(|p| poll((j, p), children::contains));
         }
         // What is left is of jobs outside the list, or the program's own.
-        while let Ok(Some(pid)) = wait::peek(Children::All) {
-            if !poll_pid(pid) {
-                children::pids().for_each(|pid| _ = poll_pid(pid));
-                break;
-            }
-        }
+        poll_pending();
     }
 }
 

@@ -43,7 +43,7 @@ pub struct Child<'a> {
     pub may_block: bool,
 }
 
-fn at(step: Step) -> impl Fn(Errno) -> Fault {
+pub fn at(step: Step) -> impl Fn(Errno) -> Fault {
     move |errno| Fault { step, errno }
 }
 
@@ -116,12 +116,6 @@ impl Child<'_> {
     /// another stream's target, or serve two streams.
     fn connect<C: Calls>(&self) -> Result<(), Errno> {
         let mut sources = self.streams.stdio;
-        for (target, source) in (0..3).zip(sources) {
-            if source != target {
-                // A bad source must fail before a copy takes its number.
-                C::fcntl(source, libc::F_GETFD, 0)?;
-            }
-        }
         for (target, source) in (0..3).zip(&mut sources) {
             if *source < target {
                 *source = C::fcntl(*source, libc::F_DUPFD_CLOEXEC, 3)?;

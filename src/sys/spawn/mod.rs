@@ -76,6 +76,7 @@ fn failed(call: &'static str) -> impl Fn(Errno) -> Failed {
 
 /// Starts every stage of `plan`, which has at least one.
 pub fn spawn(plan: &Plan) -> Result<Spawned, Failed> {
+    check_streams(plan).map_err(failed("dup2"))?;
     let may_block: Vec<bool> = plan.stages.iter().map(Stage::may_block).collect();
     let only_programs = plan
         .stages
@@ -112,11 +113,23 @@ pub fn become_stage(plan: &Plan) -> ! {
         };
         Libc::block_signals(true);
         child::reset_handlers::<Libc>();
-        if let Err(fault) = child.prepare::<Libc>().and_then(|()| child.start::<Libc>()) {
+        let started = check_streams(plan)
+            .map_err(child::at(Step::Streams))
+            .and_then(|()| child.prepare::<Libc>())
+            .and_then(|()| child.start::<Libc>());
+        if let Err(fault) = started {
             child.fail::<Libc>(fault, &plan::Report::default());
         }
     }
     Libc::exit(0)
+}
+
+/// A closed descriptor must fail before a pipe or a copy takes its number.
+fn check_streams(plan: &Plan) -> Result<(), Errno> {
+    let mut moved = (0..)
+        .zip(plan.stdio)
+        .filter(|(target, source)| source != target);
+    moved.try_for_each(|(_, source)| Libc::fcntl(source, libc::F_GETFD, 0).map(drop))
 }
 
 /// Puts the children at the barrier in their group, if they get one.
