@@ -1,0 +1,140 @@
+//! `jobs`, `fg`, `bg`, `disown` and `suspend`.
+
+use std::os::unix::ffi::OsStrExt;
+
+use jobctl::{Controller, ErrorKind, Job, Placement, Status};
+use nix::unistd::{getpid, getsid};
+
+use super::{Arguments, Failure, Outcome, at_most_one, for_each, options, print};
+use crate::jobs::last_pid;
+use crate::shell::Shell;
+use crate::sys;
+use crate::text::{decimal, number};
+
+const CURRENT: &[u8] = b"%%";
+
+/// The job that a job ID or a pid names.
+pub fn find(controller: &Controller, operand: &[u8]) -> jobctl::Result<Job> {
+    match number(operand) {
+        Some(pid) => controller.find_pid(pid),
+        None => controller.find(sys::path(operand)),
+    }
+}
+
+pub fn jobs(shell: &mut Shell, arguments: Arguments) -> Outcome {
+    let (letters, operands) = options(arguments, b"lp")?;
+    shell.jobs.poll();
+    let table = shell.jobs.visible();
+    let mut selected = if operands.is_empty() {
+        table.jobs()
+    } else {
+        Vec::new()
+    };
+    let code = for_each(shell, "jobs", operands, |_, operand| {
+        selected.push(table.find(sys::path(operand))?);
+        Ok(0)
+    })?;
+    // Only the other formats show a state, and so count as its report.
+    let only_pids = letters.last() == Some(&b'p');
+    let look = |job| {
+        if only_pids {
+            table.status(job)
+        } else {
+            table.acknowledge(job)
+        }
+    };
+    let statuses = selected
+        .into_iter()
+        .map(look)
+        .collect::<Result<Vec<_>, _>>()?;
+    let mut text = Vec::new();
+    for status in &statuses {
+        match letters.last() {
+            None => text.extend(status.line().as_bytes()),
+            Some(b'l') => text.extend(status.long_line().as_bytes()),
+            Some(_) => text.extend(decimal(status.group().unwrap_or(last_pid(status)))),
+        }
+        text.push(b'\n');
+        if !only_pids {
+            shell.jobs.reported(status);
+        }
+    }
+    print(shell, &text).and(Ok(code))
+}
+
+/// The job that `fg` or `bg` is to continue.
+fn to_resume(shell: &Shell, operand: &[u8]) -> Outcome<Status> {
+    if !shell.options.monitor {
+        return Err(Failure::Error("job control is off".into()));
+    }
+    let controller = &shell.jobs.controller;
+    Ok(controller.status(controller.find(sys::path(operand))?)?)
+}
+
+/// A job that has just ended needs no continuing, and that is no error.
+fn resume(shell: &Shell, job: Job, placement: Placement) -> Outcome {
+    match shell.jobs.controller.resume(job, placement) {
+        Err(error) if error.kind() != ErrorKind::Ended => Err(error.into()),
+        _ => Ok(0),
+    }
+}
+
+pub fn fg(shell: &mut Shell, arguments: Arguments) -> Outcome {
+    let operand = at_most_one(options(arguments, b"")?.1)?;
+    let status = to_resume(shell, operand.unwrap_or(CURRENT))?;
+    print(shell, &[status.text().as_bytes(), b"\n"].concat())?;
+    resume(shell, status.job(), Placement::Foreground)?;
+    shell.jobs.launches += 1;
+    let pipefail = shell.jobs.withdraw(status.job());
+    shell.attend(status.job(), pipefail)?;
+    Ok(shell.status)
+}
+
+pub fn bg(shell: &mut Shell, arguments: Arguments) -> Outcome {
+    let (_, operands) = options(arguments, b"")?;
+    for_each(shell, "bg", &or_current(operands), |shell, operand| {
+        let status = to_resume(shell, operand)?;
+        let number = format!("[{}] ", status.number().unwrap_or(0));
+        print(
+            shell,
+            &[number.as_bytes(), status.text().as_bytes(), b"\n"].concat(),
+        )?;
+        shell.last_background = Some(last_pid(&status));
+        resume(shell, status.job(), Placement::Background)
+    })
+}
+
+fn or_current(operands: Arguments) -> Vec<Vec<u8>> {
+    match operands {
+        [] => vec![CURRENT.to_vec()],
+        _ => operands.to_vec(),
+    }
+}
+
+pub fn disown(shell: &mut Shell, arguments: Arguments) -> Outcome {
+    let (letters, operands) = options(arguments, b"a")?;
+    if !letters.is_empty() && operands.is_empty() {
+        for job in shell.jobs.known() {
+            shell.jobs.forget(job);
+        }
+        return Ok(0);
+    }
+    for_each(shell, "disown", &or_current(operands), |shell, operand| {
+        let job = find(&shell.jobs.controller, operand)?;
+        shell.jobs.forget(job);
+        Ok(0)
+    })
+}
+
+pub fn suspend(shell: &mut Shell, arguments: Arguments) -> Outcome {
+    if !options(arguments, b"")?.1.is_empty() {
+        return Err(Failure::Usage("too many arguments".into()));
+    }
+    if getsid(None) == Ok(getpid()) {
+        return Err(Failure::Error(
+            "no shell could continue this one, which leads its session".into(),
+        ));
+    }
+    shell.jobs.controller.suspend()?;
+    Ok(0)
+}

@@ -1,0 +1,188 @@
+//! Describing commands to the library, and what a subshell does first.
+
+use std::cell::RefCell;
+use std::os::fd::{AsRawFd, RawFd};
+use std::rc::Rc;
+
+use jobctl::{Job, Pipeline, Placement, Stage};
+
+use super::redirect::{Change, Changes, are_pure};
+use crate::builtins;
+use crate::expand::is_pure;
+use crate::shell::{Flow, Shell};
+use crate::syntax::ast::{Access, AndOr, Command, Kind, List, Span};
+use crate::sys::{self, signal::Set};
+use crate::text::one_line;
+use crate::variables::Environment;
+
+/// One stage of a job.
+pub enum Plan<'a> {
+    /// Needs no shell in the child, and so takes the library's fast way.
+    Program(Program),
+    Subshell(Body<'a>),
+}
+
+pub struct Program {
+    pub path: Vec<u8>,
+    pub words: Vec<Vec<u8>>,
+    pub environment: Rc<Environment>,
+    pub changes: Changes,
+}
+
+#[derive(Clone, Copy)]
+pub enum Body<'a> {
+    Command(&'a Command, &'a Span),
+    AndOr(&'a AndOr),
+    List(&'a List),
+}
+
+/// Where a job runs.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    Foreground,
+    Background,
+    /// In a command substitution, with its output going into this pipe.
+    Captured {
+        reader: RawFd,
+        writer: RawFd,
+    },
+}
+
+impl Shell {
+    pub(super) fn plan_stages<'a>(
+        &mut self,
+        commands: &'a [Command],
+        text: &'a Span,
+    ) -> Flow<Vec<Plan<'a>>> {
+        let plan = |command| {
+            let program = self.plan_program(command)?;
+            Ok(program.map_or(Plan::Subshell(Body::Command(command, text)), Plan::Program))
+        };
+        commands.iter().map(plan).collect()
+    }
+
+    /// Expands a command here rather than in its subshell, if it is a program and nobody can
+    /// tell the difference.
+    pub(super) fn plan_program(&mut self, command: &Command) -> Flow<Option<Program>> {
+        let Kind::Simple(simple) = &command.kind else {
+            return Ok(None);
+        };
+        let values = simple.assignments.iter().map(|(_, value)| value);
+        if !values.chain(&simple.words).all(|word| is_pure(word))
+            || !are_pure(&command.redirections)
+        {
+            return Ok(None);
+        }
+        self.line = command.line;
+        let words = self.expand_command(&simple.words)?;
+        let is_internal =
+            |name: &Vec<u8>| builtins::find(name).is_some() || self.functions.contains_key(name);
+        if words.first().is_none_or(is_internal) {
+            return Ok(None);
+        }
+        let Ok(changes) = self.resolve_redirections(&command.redirections)? else {
+            return Ok(None);
+        };
+        self.with_assignments(simple, |shell| {
+            Ok(shell
+                .find_program(&words[0])
+                .map(|path| shell.program(path, words, changes)))
+        })
+    }
+
+    pub(super) fn program(&self, path: Vec<u8>, words: Vec<Vec<u8>>, changes: Changes) -> Program {
+        Program {
+            path,
+            words,
+            environment: Rc::clone(self.variables.environment()),
+            changes,
+        }
+    }
+
+    pub(super) fn launch(&mut self, plans: &[Plan], text: &[u8], place: Place) -> Flow<Job> {
+        // A subshell's `jobs` shows the table as it is now.
+        self.follow_jobs();
+        self.jobs.launches += 1;
+        let controller = Rc::clone(&self.jobs.controller);
+        let (location, ignored) = (self.location(), self.traps.ignored());
+        let launched = {
+            let shell = &RefCell::new(&mut *self);
+            let mut pipeline = Pipeline::new();
+            pipeline
+                .text(sys::path(&one_line(text)))
+                .diagnostics(location);
+            for plan in plans {
+                let stage = match plan {
+                    Plan::Program(program) => {
+                        pipeline.command(program.words.iter().map(|word| sys::path(word)))
+                    }
+                    Plan::Subshell(body) => {
+                        pipeline.callback(move || shell.borrow_mut().be_subshell(*body, place))
+                    }
+                };
+                configure(stage, plan, place, ignored);
+            }
+            let placement = match place {
+                Place::Foreground => Placement::Foreground,
+                Place::Background => Placement::Background,
+                Place::Captured { .. } => Placement::OwnGroup,
+            };
+            controller.launch(&pipeline, placement)
+        };
+        launched.or_else(|error| self.fail(error))
+    }
+
+    fn be_subshell(&mut self, body: Body, place: Place) -> ! {
+        self.traps.enter_subshell();
+        if place == Place::Background && !self.options.monitor {
+            self.traps.ignore(libc::SIGINT);
+            self.traps.ignore(libc::SIGQUIT);
+        }
+        (self.is_subshell, self.options.monitor) = (true, false);
+        (self.nesting.loops, self.nesting.traps, self.nesting.trap) = (0, Set::default(), None);
+        // A saved descriptor could keep a pipe open for as long as this subshell runs.
+        self.saved_descriptors.clear();
+        let _ = match self.jobs.enter_subshell() {
+            Err(error) => self.fail(error),
+            Ok(()) => self.deeper(|shell| match body {
+                Body::Command(command, text) => shell
+                    .run_command(command, text, true)
+                    .and_then(|()| shell.handle_signals()),
+                Body::AndOr(item) => shell.run_and_or(item, true),
+                Body::List(list) => shell.run_body(list, true),
+            }),
+        };
+        self.exit()
+    }
+}
+
+fn configure(stage: &mut Stage, plan: &Plan, place: Place, ignored: Set) {
+    for number in ignored.iter() {
+        stage.ignore_signal(number);
+    }
+    if let Place::Captured { reader, writer } = place {
+        stage.dup(1, writer).close(writer).close(reader);
+    }
+    let Plan::Program(program) = plan else { return };
+    stage.program(sys::path(&program.path));
+    stage.environment(program.environment.iter().map(|entry| sys::path(entry)));
+    for (fd, change) in &program.changes {
+        match change {
+            Change::Open { path, access } => {
+                stage.open(*fd, sys::path(path), library_access(*access))
+            }
+            Change::Duplicate(source) => stage.dup(*fd, *source),
+            Change::Document(file) => stage.dup(*fd, file.as_raw_fd()),
+            Change::Close => stage.close(*fd),
+        };
+    }
+}
+
+fn library_access(access: Access) -> jobctl::Access {
+    match access {
+        Access::Read => jobctl::Access::Read,
+        Access::Write => jobctl::Access::Write,
+        Access::Append => jobctl::Access::Append,
+        Access::ReadWrite => jobctl::Access::ReadWrite,
+    }
+}

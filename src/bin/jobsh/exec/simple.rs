@@ -1,0 +1,162 @@
+//! Simple commands: assignments, builtins, functions and programs.
+
+use nix::errno::Errno;
+
+use super::launch::Plan;
+use super::redirect::Resolved;
+use crate::builtins::{self, Builtin};
+use crate::shell::{Flow, Shell, Unwind};
+use crate::syntax::ast::{Redirection, Simple, Span};
+use crate::sys;
+use crate::text::show;
+
+impl Shell {
+    pub(super) fn run_simple(
+        &mut self,
+        simple: &Simple,
+        redirections: &[Redirection],
+        text: &Span,
+        last: bool,
+    ) -> Flow {
+        self.substitution_status = 0;
+        let mut words = self.expand_command(&simple.words)?;
+        let changes = self.resolve_redirections(redirections)?;
+        let Some(name) = words.first() else {
+            let assign = |shell: &mut Self| {
+                shell.assign(simple)?;
+                shell.set_status(shell.substitution_status);
+                Ok(())
+            };
+            return self.redirected(changes, false, assign).map(drop);
+        };
+        let builtin = builtins::find(name);
+        if let Some(special) = builtin.filter(|builtin| builtin.special) {
+            return self.run_special(special, simple, &words, changes);
+        }
+        self.with_assignments(simple, |shell| {
+            if let Some((function, origin)) = shell.functions.get(&words[0]).cloned() {
+                let run =
+                    |shell: &mut Self| shell.run_command(&function.command, &function.text, last);
+                let call = |shell: &mut Self| {
+                    shell.call(origin, Some(words.split_off(1)), run)?;
+                    shell.set_status(shell.status);
+                    Ok(())
+                };
+                shell.redirected(changes, last, call).map(drop)
+            } else if let Some(builtin) = builtin {
+                let run = |shell: &mut Self| shell.run_builtin(builtin, &words);
+                shell.redirected(changes, false, run).map(drop)
+            } else {
+                shell.run_program(words, changes, text, last)
+            }
+        })
+    }
+
+    fn run_special(
+        &mut self,
+        builtin: &Builtin,
+        simple: &Simple,
+        words: &[Vec<u8>],
+        changes: Resolved,
+    ) -> Flow {
+        let is_exec = builtin.name == "exec";
+        let run = |shell: &mut Self| {
+            shell.assign(simple)?;
+            if is_exec && words.len() > 1 {
+                for (name, _) in &simple.assignments {
+                    shell.variables.export(name);
+                }
+            }
+            shell.run_builtin(builtin, words)
+        };
+        match self.redirected(changes, is_exec, run)? {
+            true => Ok(()),
+            false => self.handle_signals().and(Err(Unwind::Abandon)),
+        }
+    }
+
+    fn run_builtin(&mut self, builtin: &Builtin, words: &[Vec<u8>]) -> Flow {
+        let outer = self.jobs.launches;
+        let status = builtin.run(self, &words[1..])?;
+        // After `eval`, `.` and `fg`, PIPESTATUS tells of the job that they ran.
+        if self.jobs.launches == outer || status != self.status {
+            self.set_status(status);
+        }
+        Ok(())
+    }
+
+    fn run_program(
+        &mut self,
+        words: Vec<Vec<u8>>,
+        changes: Resolved,
+        text: &Span,
+        last: bool,
+    ) -> Flow {
+        match (self.find_program(&words[0]), changes) {
+            (Some(path), Ok(changes)) if !last => {
+                let program = self.program(path, words, changes);
+                self.run_foreground_job(&[Plan::Program(program)], text)
+            }
+            (path, changes) => {
+                let run = |shell: &mut Self| {
+                    let status = shell.replace_process(path, &words);
+                    shell.set_status(status);
+                    Ok(())
+                };
+                self.redirected(changes, last, run).map(drop)
+            }
+        }
+    }
+
+    /// Executes the program at `path`. If that fails, it reports why and returns the status.
+    pub fn replace_process(&mut self, path: Option<Vec<u8>>, words: &[Vec<u8>]) -> i32 {
+        let name = show(&words[0]);
+        let Some(path) = path else {
+            match builtins::is_left_out(&words[0]) {
+                true => self.report(format_args!("{name}: this builtin is not supported")),
+                false => self.report(format_args!("{name}: command not found")),
+            }
+            return 127;
+        };
+        self.jobs.release_terminal();
+        let environment = self.variables.environment();
+        let error = self
+            .traps
+            .around_exec(|| sys::exec(&path, words, environment));
+        self.report(format_args!("{name}: {}", error.desc()));
+        if let Err(cause) = self.set_monitor(self.options.monitor) {
+            self.report(cause);
+        }
+        match error {
+            Errno::ENOENT | Errno::ENOTDIR => 127,
+            _ => 126,
+        }
+    }
+
+    fn assign(&mut self, simple: &Simple) -> Flow {
+        for (name, value) in &simple.assignments {
+            let value = self.expand_assignment(value)?;
+            self.variables.set(name, value);
+        }
+        Ok(())
+    }
+
+    /// Runs `run` with the command's assignments made and exported, and then undoes them.
+    pub(super) fn with_assignments<T>(
+        &mut self,
+        simple: &Simple,
+        run: impl FnOnce(&mut Self) -> Flow<T>,
+    ) -> Flow<T> {
+        let mut shadowed = Vec::new();
+        let assigned = simple.assignments.iter().try_for_each(|(name, value)| {
+            let value = self.expand_assignment(value)?;
+            shadowed.push((name, self.variables.shadow(name, value)));
+            Ok(())
+        });
+        let flow = assigned.and_then(|()| run(self));
+        for (name, variable) in shadowed.into_iter().rev() {
+            self.variables.replace(name, variable);
+        }
+        flow
+    }
+}

@@ -1,0 +1,204 @@
+//! What the shell keeps about jobs beside the library's table: which of them `wait` knows, and
+//! which changes the user has yet to hear of.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::os::unix::ffi::OsStringExt;
+use std::rc::Rc;
+use std::time::Duration;
+
+use jobctl::{Controller, ErrorKind, Job, Mode, State, Status};
+
+use crate::shell::Shell;
+use crate::sys::{fd, signal};
+
+/// How many statuses of ended jobs are kept for `wait`.
+const MAX_ENDED: usize = 32768;
+
+pub struct Jobs {
+    pub controller: Rc<Controller>,
+    /// In a subshell, the jobs of its parent, until it starts one of its own.
+    inherited: Option<Rc<Controller>>,
+    /// The jobs that are not in the foreground, and whether pipefail was on at their launch.
+    known: BTreeMap<Job, bool>,
+    ended: BTreeSet<Job>,
+    unreported: BTreeSet<Job>,
+    /// The user has been warned of the jobs that are stopped.
+    warned: bool,
+    /// How often a job has been launched or brought to the foreground.
+    pub launches: u64,
+}
+
+impl Jobs {
+    pub fn open(interactive: bool) -> jobctl::Result<Self> {
+        let options = jobctl::Options::new().wait_for_foreground(interactive);
+        Ok(Jobs {
+            controller: Rc::new(options.open(Mode::Off)?),
+            inherited: None,
+            known: BTreeMap::new(),
+            ended: BTreeSet::new(),
+            unreported: BTreeSet::new(),
+            warned: false,
+            launches: 0,
+        })
+    }
+
+    pub fn enter_subshell(&mut self) -> jobctl::Result<()> {
+        let inherited = Some(self.visible());
+        let parent = std::mem::replace(
+            self,
+            Jobs {
+                inherited,
+                ..Jobs::open(false)?
+            },
+        );
+        // Freeing it would only copy the parent's pages.
+        std::mem::forget(parent);
+        Ok(())
+    }
+
+    /// The table that `jobs` lists and `kill` looks in.
+    pub fn visible(&self) -> Rc<Controller> {
+        Rc::clone(self.inherited.as_ref().unwrap_or(&self.controller))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.known.is_empty()
+    }
+
+    /// The jobs that `wait` knows, oldest first.
+    pub fn known(&self) -> Vec<Job> {
+        self.known.keys().copied().collect()
+    }
+
+    /// Takes on a job that runs in the background or has stopped.
+    pub fn remember(&mut self, status: &Status, pipefail: bool) {
+        self.inherited = None;
+        self.known.insert(status.job(), pipefail);
+        self.note(status);
+    }
+
+    /// Gives up a job for the foreground, and returns its pipefail setting.
+    pub fn withdraw(&mut self, job: Job) -> bool {
+        self.ended.remove(&job);
+        self.unreported.remove(&job);
+        self.known.remove(&job).unwrap_or(false)
+    }
+
+    pub fn forget(&mut self, job: Job) {
+        self.withdraw(job);
+        let _ = self.controller.forget(job);
+    }
+
+    /// What `wait` gives for a job that has stopped or ended.
+    pub fn code(&self, status: &Status) -> i32 {
+        code(status, self.known.get(&status.job()) == Some(&true))
+    }
+
+    /// Takes in every change that the library has seen.
+    pub fn poll(&mut self) {
+        while let Ok(status) = self.controller.wait_any(Some(Duration::ZERO)) {
+            if self.known.contains_key(&status.job()) {
+                self.note(&status);
+            }
+        }
+    }
+
+    fn note(&mut self, status: &Status) {
+        match status.state() {
+            State::Running => return,
+            State::Stopped(_) => self.warned = false,
+            _ => drop(self.ended.insert(status.job())),
+        }
+        self.unreported.insert(status.job());
+        if self.ended.len() > MAX_ENDED
+            && let Some(&oldest) = self.ended.first()
+        {
+            self.forget(oldest);
+        }
+    }
+
+    /// The user has seen this status. An ended job leaves the list, but `wait` still knows it.
+    pub fn reported(&mut self, status: &Status) {
+        let job = status.job();
+        if self.known.contains_key(&job) {
+            self.note(status);
+            self.unreported.remove(&job);
+        }
+        if status.state().has_ended() {
+            let _ = self.visible().unlist(job);
+        }
+    }
+
+    pub fn release_terminal(&self) {
+        let _ = self.controller.set_mode(Mode::Off);
+    }
+}
+
+pub fn code(status: &Status, pipefail: bool) -> i32 {
+    let code = if pipefail {
+        status.pipefail_code()
+    } else {
+        status.code()
+    };
+    code.unwrap_or(0)
+}
+
+/// The pid that `$!` gives for a job.
+pub fn last_pid(status: &Status) -> i32 {
+    status.stages().last().map_or(0, |stage| stage.pid())
+}
+
+impl Shell {
+    /// Turns job control on or off. Where the terminal is not to be had, jobs still get groups.
+    pub fn set_monitor(&mut self, monitor: bool) -> Result<(), String> {
+        let controller = &self.jobs.controller;
+        match controller.set_mode(if monitor { Mode::Full } else { Mode::Off }) {
+            Err(error) if error.kind() == ErrorKind::Terminal => controller.set_mode(Mode::Groups),
+            result => result,
+        }
+        .map_err(|error| error.to_string())?;
+        self.options.monitor = monitor;
+        self.traps.set_role(self.is_interactive(), monitor);
+        Ok(())
+    }
+
+    /// Reaps, and with `set -b` reports, if SIGCHLD has come.
+    pub fn follow_jobs(&mut self) {
+        if signal::take_child_change() {
+            self.jobs.poll();
+            if self.options.notify && self.is_interactive() {
+                self.announce_changes();
+            }
+        }
+    }
+
+    /// Prints a notice for each job that has stopped or ended since it was last shown.
+    pub fn announce_changes(&mut self) {
+        self.jobs.poll();
+        let jobs = std::mem::take(&mut self.jobs.unreported).into_iter();
+        let mut statuses: Vec<_> = jobs
+            .filter_map(|job| self.jobs.controller.acknowledge(job).ok())
+            .filter(|status| status.state() != State::Running)
+            .collect();
+        statuses.sort_by_key(Status::number);
+        for status in statuses {
+            fd::print(2, &[status.line().into_vec(), vec![b'\n']].concat());
+            self.jobs.reported(&status);
+        }
+    }
+
+    /// Warns an interactive user who is about to leave stopped jobs, and tells whether it did.
+    pub fn warn_of_stopped_jobs(&mut self) -> bool {
+        self.jobs.poll();
+        let is_stopped = |&job: &Job| {
+            let status = self.jobs.controller.status(job);
+            status.is_ok_and(|status| matches!(status.state(), State::Stopped(_)))
+        };
+        if !self.is_interactive() || self.jobs.warned || !self.jobs.known.keys().any(is_stopped) {
+            return false;
+        }
+        self.jobs.warned = true;
+        self.report("there are stopped jobs");
+        true
+    }
+}

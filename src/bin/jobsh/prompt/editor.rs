@@ -1,0 +1,164 @@
+//! Line editing with rustyline, on one thread.
+//!
+//! Rustyline returns for no signal but SIGINT. So for a trap, a hang-up or a notice that is due,
+//! the signal handler raises a SIGINT of its own. The half-typed line is then wiped from the
+//! screen, the work is done, and the editor starts again with the same text.
+
+use std::cell::RefCell;
+
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::highlight::{CmdKind, Highlighter};
+use rustyline::hint::Hinter;
+use rustyline::history::MemHistory;
+use rustyline::validate::Validator;
+use rustyline::{Config, Context, Editor, ExternalPrinter, GraphemeClusterMode, Helper};
+
+use crate::shell::{Flow, Shell};
+use crate::sys::fd;
+use crate::sys::signal::{self, Set};
+
+const HISTORY_LINES: usize = 1000;
+
+pub enum Edited {
+    Line(String),
+    End,
+    /// The line must be read without the editor.
+    Unavailable,
+}
+
+/// The text before and after the cursor.
+type Draft = (String, String);
+
+/// Rustyline's callbacks, used to keep up with the line and to learn that it is ready for SIGINT.
+#[derive(Default)]
+struct Watcher {
+    wakers: Set,
+    draft: RefCell<Draft>,
+}
+
+impl Watcher {
+    fn observe(&self, line: &str, cursor: usize) {
+        let (before, after) = line.split_at_checked(cursor).unwrap_or((line, ""));
+        self.draft.replace((before.into(), after.into()));
+        signal::wake_editor_on(self.wakers);
+    }
+}
+
+impl Hinter for Watcher {
+    type Hint = String;
+
+    fn hint(&self, line: &str, cursor: usize, _: &Context<'_>) -> Option<String> {
+        self.observe(line, cursor);
+        None
+    }
+}
+
+impl Highlighter for Watcher {
+    fn highlight_char(&self, line: &str, cursor: usize, _: CmdKind) -> bool {
+        self.observe(line, cursor);
+        false
+    }
+}
+
+impl Completer for Watcher {
+    type Candidate = String;
+}
+impl Validator for Watcher {}
+impl Helper for Watcher {}
+
+pub struct LineEditor {
+    editor: Editor<Watcher, MemHistory>,
+    /// Never used. While it exists, the editor also sees a SIGINT that came before its wait.
+    _printer: Box<dyn ExternalPrinter>,
+}
+
+impl LineEditor {
+    pub fn new() -> Option<Self> {
+        let config = Config::builder()
+            .max_history_size(HISTORY_LINES)
+            .ok()?
+            .build();
+        let history = MemHistory::with_config(&config);
+        let mut editor = Editor::with_history(config, history).ok()?;
+        let printer = fd::with_private_pipe(|| editor.create_external_printer()).ok()?;
+        let _printer = Box::new(printer.ok()?);
+        Some(LineEditor { editor, _printer })
+    }
+
+    pub fn read(&mut self, shell: &mut Shell, prompt: &str) -> Flow<Edited> {
+        let mut draft = Draft::default();
+        loop {
+            let mut wakers = shell.interrupting();
+            if shell.options.notify {
+                wakers.put(libc::SIGCHLD, true);
+            }
+            let watcher = Watcher {
+                wakers,
+                ..Watcher::default()
+            };
+            self.editor.set_helper(Some(watcher));
+            let result = self
+                .editor
+                .readline_with_initial(prompt, (&draft.0, &draft.1));
+            let was_woken = signal::editor_returned();
+            draft = self
+                .editor
+                .helper()
+                .map(|watcher| watcher.draft.take())
+                .unwrap_or(draft);
+            match result {
+                Ok(line) => {
+                    let _ = self.editor.add_history_entry(&line);
+                    return Ok(Edited::Line(line));
+                }
+                Err(ReadlineError::Interrupted) if was_woken && !is_interrupted() => {
+                    let rows = self.rows(&[prompt, &draft.0, &draft.1].concat());
+                    fd::print(2, format!("\x1b[{rows}A\r\x1b[J").as_bytes());
+                    shell.handle_signals()?;
+                }
+                Err(ReadlineError::Interrupted) => return super::interrupt(shell),
+                Err(ReadlineError::Eof) => return Ok(Edited::End),
+                Err(ReadlineError::Io(error))
+                    if error.kind() == std::io::ErrorKind::InvalidData =>
+                {
+                    shell.report("the line editor takes only UTF-8; TERM=dumb turns it off");
+                }
+                Err(_) => return Ok(Edited::Unavailable),
+            }
+        }
+    }
+
+    /// How many rows of the screen `text` takes, with the cursor at its end.
+    fn rows(&mut self, text: &str) -> usize {
+        let columns = self
+            .editor
+            .dimensions()
+            .map_or(80, |(columns, _)| columns.max(1));
+        let mode = GraphemeClusterMode::from_env();
+        let (mut rows, mut column, mut in_escape) = (1, 0, false);
+        for character in text.chars() {
+            let width = match character {
+                _ if in_escape || character == '\x1b' => {
+                    in_escape = !character.is_ascii_alphabetic();
+                    continue;
+                }
+                '\n' => {
+                    (rows, column) = (rows + 1, 0);
+                    continue;
+                }
+                '\t' => 8 - column % 8,
+                _ => mode.width(character.encode_utf8(&mut [0; 4])),
+            };
+            column = column.saturating_add(width);
+            if column > columns {
+                (rows, column) = (rows + 1, width);
+            }
+        }
+        rows + usize::from(column == columns)
+    }
+}
+
+fn is_interrupted() -> bool {
+    signal::pending().contains(libc::SIGINT)
+}

@@ -1,0 +1,184 @@
+//! Signal dispositions, and the one handler, which only notes what has arrived.
+
+use std::os::fd::RawFd;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use nix::errno::Errno;
+use nix::sys::signal::{SigSet, SigmaskHow};
+
+/// The highest signal number that the shell knows.
+pub const LAST: i32 = 64;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Set(u64);
+
+impl Set {
+    pub const fn of(signal: i32) -> Set {
+        Set(1 << (signal - 1))
+    }
+
+    pub fn contains(self, signal: i32) -> bool {
+        self.0 & Set::of(signal).0 != 0
+    }
+
+    pub fn put(&mut self, signal: i32, present: bool) {
+        self.0 = (self.0 & !Set::of(signal).0) | (u64::from(present) << (signal - 1));
+    }
+
+    pub fn and(self, other: Set) -> Set {
+        Set(self.0 & other.0)
+    }
+
+    pub fn without(self, other: Set) -> Set {
+        Set(self.0 & !other.0)
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = i32> {
+        std::iter::from_fn(move || {
+            let signal = self.first()?;
+            self.put(signal, false);
+            Some(signal)
+        })
+    }
+
+    pub fn first(self) -> Option<i32> {
+        (self.0 != 0).then(|| self.0.trailing_zeros() as i32 + 1)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Disposition {
+    Default,
+    Ignore,
+    Catch,
+}
+
+static PENDING: AtomicU64 = AtomicU64::new(0);
+static CHILD_CHANGED: AtomicBool = AtomicBool::new(false);
+/// The signals that must end the line editor's wait for a key.
+static WAKERS: AtomicU64 = AtomicU64::new(0);
+static WOKEN: AtomicBool = AtomicBool::new(false);
+
+extern "C" fn handler(signal: i32) {
+    if signal == libc::SIGINT && WOKEN.load(SeqCst) {
+        return;
+    }
+    if signal == libc::SIGCHLD {
+        CHILD_CHANGED.store(true, SeqCst);
+    }
+    note(signal);
+    wake_editor();
+}
+
+/// The line editor sleeps through every signal but SIGINT, so that one stands in for the others.
+fn wake_editor() {
+    if PENDING.load(SeqCst) & WAKERS.load(SeqCst) != 0 {
+        interrupt_editor();
+    }
+}
+
+/// Makes the line editor return as soon as it has used up the keys that it has read.
+pub fn interrupt_editor() {
+    if !WOKEN.swap(true, SeqCst) {
+        // SAFETY: `raise` is async-signal-safe.
+        unsafe { libc::raise(libc::SIGINT) };
+    }
+}
+
+/// To be called from inside the line editor, once it handles SIGINT.
+pub fn wake_editor_on(signals: Set) {
+    WAKERS.store(signals.0, SeqCst);
+    wake_editor();
+}
+
+/// Ends `wake_editor_on`, and tells whether the editor was interrupted from here.
+pub fn editor_returned() -> bool {
+    WAKERS.store(0, SeqCst);
+    WOKEN.swap(false, SeqCst)
+}
+
+/// Acts as if `signal` had been caught.
+pub fn note(signal: i32) {
+    PENDING.fetch_or(Set::of(signal).0, SeqCst);
+}
+
+/// The signals that were caught and not yet taken.
+pub fn pending() -> Set {
+    Set(PENDING.load(SeqCst))
+}
+
+/// Tells whether `signal` was pending, and makes it not so.
+pub fn take(signal: i32) -> bool {
+    Set(PENDING.fetch_and(!Set::of(signal).0, SeqCst)).contains(signal)
+}
+
+/// Tells whether a child has changed its state since the last call.
+pub fn take_child_change() -> bool {
+    CHILD_CHANGED.swap(false, SeqCst)
+}
+
+pub fn forget_pending() {
+    PENDING.store(0, SeqCst);
+}
+
+pub fn set_disposition(signal: i32, disposition: Disposition) {
+    // SAFETY: a zeroed `sigaction` has no flags and an empty mask; `handler` is async-signal-safe.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = match disposition {
+            Disposition::Default => libc::SIG_DFL,
+            Disposition::Ignore => libc::SIG_IGN,
+            Disposition::Catch => handler as extern "C" fn(i32) as libc::sighandler_t,
+        };
+        libc::sigaction(signal, &action, std::ptr::null_mut());
+    }
+}
+
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: a zeroed `sigaction` is valid, and the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action);
+        action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+pub fn unblock_all() {
+    let _ = SigSet::empty().thread_set_mask();
+}
+
+/// Sleeps until a signal is caught or `input` is readable, and tells whether it is the latter.
+/// It does not sleep at all if a child has changed or one of `wakers` is pending.
+pub fn pause(wakers: Set, input: Option<RawFd>) -> bool {
+    let Ok(mask) = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK) else {
+        return true;
+    };
+    let is_due = CHILD_CHANGED.load(SeqCst) || pending().and(wakers).first().is_some();
+    let readable = !is_due && {
+        // SAFETY: a zeroed `fd_set` is empty, `input` is a script's descriptor and so fits in
+        // it, and the other pointers are null or valid.
+        let result = unsafe {
+            let mut set: libc::fd_set = std::mem::zeroed();
+            input.inspect(|&fd| libc::FD_SET(fd, &mut set));
+            let (count, none) = (input.map_or(0, |fd| fd + 1), std::ptr::null_mut());
+            libc::pselect(count, &mut set, none, none, std::ptr::null(), mask.as_ref())
+        };
+        Errno::result(result) != Err(Errno::EINTR)
+    };
+    let _ = mask.thread_set_mask();
+    readable
+}
+
+pub fn send(pid: i32, signal: i32) -> nix::Result<()> {
+    // SAFETY: `kill` accepts any numbers.
+    Errno::result(unsafe { libc::kill(pid, signal) }).map(drop)
+}
+
+/// Ends the shell as `signal` does by default.
+pub fn die(signal: i32) -> ! {
+    set_disposition(signal, Disposition::Default);
+    // SAFETY: `raise` accepts any number.
+    unsafe { libc::raise(signal) };
+    super::exit(128 + signal)
+}

@@ -1,0 +1,169 @@
+//! What each signal does to the shell: a trap, what the shell inherited, or its own need.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGSTOP, SIGTERM};
+use libc::{SIGTSTP, SIGTTIN, SIGTTOU};
+
+use crate::sys::signal::{self, Disposition, Set};
+
+/// The condition of `trap ... EXIT`. The others are signal numbers.
+pub const EXIT: i32 = 0;
+pub const TERMINAL_STOPS: [i32; 3] = [SIGTSTP, SIGTTIN, SIGTTOU];
+
+/// Commands by condition. An empty command ignores the signal.
+pub type Actions = BTreeMap<i32, Rc<[u8]>>;
+
+#[derive(Default)]
+pub struct Traps {
+    actions: Actions,
+    /// What `trap` lists in a subshell until that sets one of its own.
+    parent_actions: Option<Actions>,
+    /// The signals that the commands which the shell starts must ignore.
+    ignored: Set,
+    /// Ignored on entry to a non-interactive shell, and so beyond `trap`.
+    locked: Set,
+    interactive: bool,
+    monitor: bool,
+    watching_children: bool,
+}
+
+impl Traps {
+    pub fn new(interactive: bool) -> Self {
+        let mut traps = Traps::default();
+        for number in 1..=signal::LAST {
+            traps.ignored.put(number, signal::is_ignored(number));
+        }
+        if !interactive {
+            traps.locked = traps.ignored;
+        }
+        if traps.ignored.contains(SIGCHLD) {
+            traps.apply(SIGCHLD);
+        }
+        signal::unblock_all();
+        traps
+    }
+
+    /// Sets up the signals that an interactive or a job-control shell treats specially.
+    pub fn set_role(&mut self, interactive: bool, monitor: bool) {
+        if (self.interactive, self.monitor) != (interactive, monitor) {
+            (self.interactive, self.monitor) = (interactive, monitor);
+            let special = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter();
+            special.chain(TERMINAL_STOPS).for_each(|n| self.apply(n));
+        }
+    }
+
+    /// From now on SIGCHLD is caught. A script without background jobs is spared the cost.
+    pub fn watch_children(&mut self) {
+        if !std::mem::replace(&mut self.watching_children, true) {
+            self.apply(SIGCHLD);
+        }
+    }
+
+    fn apply(&self, number: i32) {
+        let disposition = match number {
+            _ if self.command(number).is_some() => Disposition::Catch,
+            // Ignoring SIGCHLD would throw the statuses of jobs away.
+            SIGCHLD if self.watching_children => Disposition::Catch,
+            SIGCHLD => Disposition::Default,
+            _ if self.ignored.contains(number) => Disposition::Ignore,
+            SIGHUP if self.interactive || self.monitor => Disposition::Catch,
+            // Unlike an ignored signal, a caught one is never lost by a child that is starting.
+            SIGINT | SIGQUIT | SIGTERM if self.interactive => Disposition::Catch,
+            SIGTSTP | SIGTTIN | SIGTTOU if self.interactive && self.monitor => Disposition::Ignore,
+            _ => Disposition::Default,
+        };
+        signal::set_disposition(number, disposition);
+    }
+
+    /// Sets the action for a condition, or the default with `None`.
+    pub fn set(&mut self, condition: i32, action: Option<Rc<[u8]>>) {
+        self.parent_actions = None;
+        let is_signal = condition != EXIT;
+        if is_signal && (self.locked.contains(condition) || matches!(condition, SIGKILL | SIGSTOP))
+        {
+            return;
+        }
+        let ignore = action.as_ref().is_some_and(|command| command.is_empty());
+        match action {
+            Some(command) => self.actions.insert(condition, command),
+            None => self.actions.remove(&condition),
+        };
+        if is_signal {
+            self.ignored.put(condition, ignore);
+            self.apply(condition);
+        }
+    }
+
+    /// The command to run on a condition.
+    pub fn command(&self, condition: i32) -> Option<Rc<[u8]>> {
+        let action = self.actions.get(&condition);
+        action.filter(|command| !command.is_empty()).cloned()
+    }
+
+    pub fn has_commands(&self) -> bool {
+        self.actions.values().any(|command| !command.is_empty())
+    }
+
+    /// Whether the signal is neither trapped nor ignored.
+    pub fn is_default(&self, number: i32) -> bool {
+        !self.actions.contains_key(&number) && !self.ignored.contains(number)
+    }
+
+    pub fn catches_signals(&self) -> bool {
+        self.interactive || self.monitor || self.watching_children || self.has_commands()
+    }
+
+    /// The signals that cut a wait short: the trapped ones, Ctrl-C and a hang-up.
+    pub fn interrupting(&self) -> Set {
+        let mut set = Set::default();
+        let trapped = self
+            .actions
+            .keys()
+            .copied()
+            .filter(|&number| number != EXIT);
+        for number in trapped.chain([SIGINT, SIGHUP]) {
+            set.put(number, true);
+        }
+        set.without(self.ignored)
+    }
+
+    pub fn listed(&self) -> &Actions {
+        self.parent_actions.as_ref().unwrap_or(&self.actions)
+    }
+
+    pub fn ignored(&self) -> Set {
+        self.ignored
+    }
+
+    /// Ignores a signal in a way that `trap` does not list, but can undo.
+    pub fn ignore(&mut self, number: i32) {
+        self.ignored.put(number, true);
+        self.apply(number);
+    }
+
+    /// Catches up with a new subshell, in which the launch has reset the caught signals.
+    pub fn enter_subshell(&mut self) {
+        self.parent_actions = Some(self.listed().clone());
+        self.actions.retain(|_, command| command.is_empty());
+        (self.interactive, self.monitor, self.watching_children) = (false, false, false);
+        signal::forget_pending();
+        if self.ignored.contains(SIGCHLD) {
+            self.apply(SIGCHLD);
+        }
+    }
+
+    /// Runs `exec` with the dispositions that a program must inherit.
+    pub fn around_exec<T>(&mut self, exec: impl FnOnce() -> T) -> T {
+        let role = (self.interactive, self.monitor);
+        self.set_role(false, false);
+        if self.ignored.contains(SIGCHLD) {
+            signal::set_disposition(SIGCHLD, Disposition::Ignore);
+        }
+        let failure = exec();
+        self.apply(SIGCHLD);
+        self.set_role(role.0, role.1);
+        failure
+    }
+}
