@@ -1,0 +1,94 @@
+//! The line editor.
+
+use std::os::unix::process::ExitStatusExt;
+
+use nix::sys::signal::Signal;
+
+use crate::driver::Terminal;
+use crate::support::Start;
+
+fn editing() -> Terminal {
+    Terminal::start(Start::Foreground, "xterm")
+}
+
+/// Types `keys` and Return, and waits for a line of output and then the prompt.
+#[track_caller]
+fn submit(shell: &mut Terminal, keys: &str, output: &str) {
+    shell.send(format!("{keys}\r"));
+    shell.expect(&format!("\n{output}\n"));
+    shell.prompt();
+}
+
+#[test]
+fn editing_and_history() {
+    let mut shell = editing();
+    submit(&mut shell, "cho ac\x1b[Db\x01e", "abc");
+    submit(&mut shell, "\x1b[Ad", "abcd");
+}
+
+#[test]
+fn ctrl_c_gives_a_new_prompt_and_ctrl_d_exits() {
+    let mut shell = editing();
+    shell.send("echo half\x03");
+    shell.expect("\n");
+    shell.prompt();
+    submit(&mut shell, "echo $?", "130");
+    shell.send_control('D');
+    shell.wait_success();
+}
+
+#[test]
+fn jobs_get_neither_its_modes_nor_its_descriptors() {
+    let mut shell = editing();
+    submit(&mut shell, "stty -a | grep -c ' icanon'", "1");
+    submit(&mut shell, "echo $(ls /proc/self/fd)", "0 1 2 3");
+    submit(&mut shell, "exec 3<&0 4<&0 5<&0 6<&0; echo a", "a");
+    submit(&mut shell, "echo b", "b");
+}
+
+#[test]
+fn notices_and_traps_come_while_a_line_is_typed() {
+    let mut shell = editing();
+    submit(
+        &mut shell,
+        "set -b; trap 'echo tr\"\"ap' USR1; sleep 1000 & echo ok",
+        "ok",
+    );
+    shell.send("echo hlf\x1b[D\x1b[D");
+    shell.expect("\x1b[D\x1b[D");
+    let sleep = shell.wait_for_program("sleep").pid;
+    shell.signal(sleep, Signal::SIGKILL);
+    shell.expect("(SIGKILL) sleep 1000\n");
+    shell.expect("$ echo hlf");
+    shell.signal(shell.pid(), Signal::SIGUSR1);
+    shell.expect("trap\n");
+    shell.expect("$ echo hlf");
+    submit(&mut shell, "a", "half");
+}
+
+#[test]
+fn lines_typed_ahead_are_kept() {
+    let mut shell = editing();
+    shell.send("x=a\rx=${x}b\recho $x\r");
+    shell.expect("\nab\n");
+}
+
+#[test]
+fn sighup_ends_the_editing() {
+    let mut shell = editing();
+    submit(&mut shell, "sleep 1000 & echo ok", "ok");
+    let sleep = shell.wait_for_program("sleep").pid;
+    shell.signal(shell.pid(), Signal::SIGHUP);
+    assert_eq!(shell.wait_exit().signal(), Some(libc::SIGHUP));
+    shell.wait_for_end(sleep);
+}
+
+#[test]
+fn redirected_output_means_plain_lines() {
+    let mut shell = editing();
+    shell.send("exec >out\r");
+    shell.expect("\n");
+    shell.prompt();
+    assert_eq!(shell.run("echo a"), "");
+    assert_eq!(shell.directory.read("out"), "a\n");
+}

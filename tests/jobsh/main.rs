@@ -1,0 +1,19 @@
+//! jobsh, run as its users run it.
+
+#![cfg(feature = "jobsh")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod builtins;
+mod driver;
+mod editor;
+mod input;
+mod invocation;
+mod jobs;
+mod keyboard;
+mod language;
+mod leaving;
+mod modes;
+mod signals;
+mod waiting;

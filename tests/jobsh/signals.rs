@@ -1,0 +1,159 @@
+//! `trap`, `kill`, and the signals that the shell inherits and passes on.
+
+use crate::driver::{Terminal, check, check_errors, monitored, run};
+
+/// Prints the signals below 32 that a program starts with ignored, as a mask.
+const IGNORED: &str = r"sed -n 's/^SigIgn:.*\(.......\)$/\1/p' /proc/self/status";
+
+#[test]
+fn a_script_dies_of_signals_as_any_program_does() {
+    for (name, number) in [
+        ("PIPE", libc::SIGPIPE),
+        ("SEGV", libc::SIGSEGV),
+        ("BUS", libc::SIGBUS),
+        ("INT", libc::SIGINT),
+        ("HUP", libc::SIGHUP),
+    ] {
+        for options in ["-c", "-mc"] {
+            let script = format!("kill -s {name} $$; echo on");
+            assert_eq!(run(&[options, &script]), (String::new(), -number));
+        }
+    }
+}
+
+#[test]
+fn closed_standard_descriptors_stay_closed() {
+    check(&[(
+        r#""$JOBSH" -c '[ -e /proc/$$/fd/0 ] || echo closed' <&-"#,
+        "closed\n",
+    )]);
+}
+
+#[test]
+fn traps_run_between_commands() {
+    check(&[
+        (
+            "trap 'echo a; false' USR1 RTMIN; kill -USR1 $$; echo $?; kill -s RTMIN $$",
+            "a\n0\na\n",
+        ),
+        (
+            "trap 'echo b' TERM; sh -c 'kill $PPID; echo a; exit 3'; echo $?",
+            "a\nb\n3\n",
+        ),
+        ("trap 'env echo a' CHLD; env true; echo b", "a\nb\n"),
+        ("trap '' TERM; kill $$; echo a", "a\n"),
+        (
+            "trap 'exit' TERM; trap 'echo $?' EXIT; kill $$; echo on",
+            "0\n",
+        ),
+    ]);
+    for reset in ["trap - TERM", "trap 15", "trap TERM"] {
+        assert_eq!(
+            run(&["-c", &format!("trap : TERM; {reset}; kill $$")]).1,
+            -libc::SIGTERM
+        );
+    }
+}
+
+#[test]
+fn the_exit_trap() {
+    assert_eq!(
+        run(&["-c", "trap 'echo $?; true' EXIT; exit 3"]),
+        ("3\n".into(), 3)
+    );
+    assert_eq!(run(&["-c", "trap 'exit 4' 0; exit 3"]).1, 4);
+    assert_eq!(run(&["-c", "trap 'true; exit' 0; false"]).1, 1);
+    check(&[(
+        "trap 'echo c' EXIT; (trap 'echo b' EXIT; env echo a); (:)",
+        "a\nb\nc\n",
+    )]);
+}
+
+#[test]
+fn traps_are_listed_so_that_they_read_back() {
+    let set = r#"trap "echo 'a'" INT; trap '' QUIT"#;
+    let listed = "trap -- 'echo '\\''a'\\''' INT\ntrap -- '' QUIT\n";
+    check(&[
+        (
+            &format!(r#"{set}; s=$(trap); trap - INT QUIT; trap; eval "$s"; trap"#),
+            listed,
+        ),
+        (
+            &format!("{set}; (trap - HUP; trap; trap -p INT)"),
+            "trap -- '' QUIT\ntrap -- - INT\n",
+        ),
+        ("trap : NOPE 2>&- || echo on", "on\n"),
+    ]);
+}
+
+#[test]
+fn commands_inherit_ignored_signals_but_no_traps() {
+    let ways = format!("{IGNORED}; ({IGNORED}); ({IGNORED}; :); echo $({IGNORED}); exec {IGNORED}");
+    check(&[
+        (
+            &format!("trap '' HUP CHLD; trap : INT; {ways}"),
+            &"0010001\n".repeat(5),
+        ),
+        (
+            "trap 'echo trap' TERM; (sh -c 'kill $PPID'; echo on); echo $?",
+            "143\n",
+        ),
+    ]);
+    assert_eq!(
+        Terminal::new().run(&format!("{IGNORED}; ({IGNORED}; :)")),
+        "0000000\n0000000\n"
+    );
+}
+
+#[test]
+fn signals_ignored_on_entry_bind_only_a_script() {
+    let inner = "'trap \"echo trap\" USR1; kill -USR1 $$; trap - USR1; sh -c \"kill -USR1 \\$\\$\" && echo alive; :'";
+    check(&[
+        (&format!(r#"trap '' USR1; "$JOBSH" -c {inner}"#), "alive\n"),
+        (
+            &format!(r#"trap '' USR1; "$JOBSH" -ic {inner} 2>&-"#),
+            "trap\n",
+        ),
+        (
+            r#"trap '' CHLD; "$JOBSH" -c 'sh -c "exit 3"; echo $?'"#,
+            "3\n",
+        ),
+    ]);
+}
+
+#[test]
+fn only_without_job_control_does_a_background_job_ignore_the_keyboard() {
+    let ways = format!("{IGNORED} & wait; ({IGNORED}; :) & wait; (trap - INT; {IGNORED}) & wait");
+    check(&[(&ways, "0000006\n0000006\n0000004\n")]);
+    assert_eq!(monitored(&ways), "0000000\n".repeat(3));
+}
+
+#[test]
+fn kill_spells_signals_in_every_way() {
+    for signal in [
+        "-s HUP",
+        "-s hup",
+        "-sHUP",
+        "-HUP",
+        "-SIGHUP",
+        "-1",
+        "-s 1",
+        "-s HUP --",
+    ] {
+        check(&[(
+            &format!("sleep 1000 & kill {signal} $!; wait $!; echo $?"),
+            "129\n",
+        )]);
+    }
+    check(&[
+        ("kill -l 9 143; kill -l | grep -cw TERM", "KILL\nTERM\n1\n"),
+        ("kill -0 $$ && kill -s 0 0 && echo there", "there\n"),
+    ]);
+    check_errors(&[
+        ("kill -NOPE $$", 2, "'NOPE' is not a signal"),
+        ("kill -l 300", 1, "'300' is not a signal"),
+        ("kill", 2, "a pid or a job ID is needed"),
+        ("kill %1", 1, "%1"),
+        ("kill x", 1, "'x' is not a pid or a job ID"),
+    ]);
+}

@@ -1,0 +1,109 @@
+//! `wait`.
+
+use nix::sys::signal::Signal;
+
+use crate::driver::{Terminal, check, check_errors, jobsh, monitored};
+use crate::support::{Session, Start, TempDir};
+
+#[test]
+fn for_all_jobs_or_for_some() {
+    check(&[
+        ("echo a >f & exit 3 & wait; echo $?; cat f; jobs", "0\na\n"),
+        ("exit 1 & a=$!; exit 2 & wait $! $a; echo $?", "1\n"),
+        (
+            "true | exit 4 & wait %true; echo $?; ! true & wait $!; echo $?",
+            "4\n1\n",
+        ),
+        (
+            "set -o pipefail; false | true & set +o pipefail; wait $!; echo $?",
+            "1\n",
+        ),
+    ]);
+}
+
+#[test]
+fn for_the_next_job() {
+    let script =
+        "sleep 1000 & exit 3 & wait -n; echo $?; kill %1; wait -n; echo $?; wait -n; echo $?";
+    check(&[
+        (script, "3\n143\n127\n"),
+        (
+            "exit 1 & sleep 1000 & exit 2 & wait -n %2 %3; echo $?",
+            "2\n",
+        ),
+    ]);
+}
+
+#[test]
+fn a_status_stays_for_one_wait_after_its_notice() {
+    let mut shell = Terminal::new();
+    shell.run("mkfifo f");
+    let pid = shell.background("(cat f; exit 7)");
+    shell.directory.write("f", "");
+    shell.wait_for_end(pid);
+    assert_eq!(shell.run(""), "[1] + Done(7) (cat f; exit 7)\n");
+    assert_eq!(
+        shell.run("jobs; wait $!; echo $?; wait $!; echo $?"),
+        "7\n127\n"
+    );
+}
+
+#[test]
+fn a_script_reaps_its_jobs_and_keeps_their_statuses() {
+    let script = "exit 7 & while kill -0 $! 2>&-; do :; done; jobs; jobs; wait $!; echo $?";
+    check(&[(script, "[1] + Done(7) exit 7\n7\n")]);
+}
+
+#[test]
+fn a_job_that_ends_in_the_foreground_is_forgotten() {
+    let script =
+        "sh -c 'kill -STOP $$; kill -STOP $$'; bg >f; until jobs | grep -q Stopped; do :; done
+                  fg >f; jobs; wait $!; echo $?";
+    assert_eq!(monitored(script), "127\n");
+}
+
+#[test]
+fn an_unknown_job_gives_127_silently() {
+    check(&[(
+        "wait 1; echo $?; wait %1; echo $?; wait 99999999999; echo $?",
+        "127\n127\n127\n",
+    )]);
+    check_errors(&[("wait x", 2, "'x' is not a pid or a job ID")]);
+}
+
+#[test]
+fn a_subshell_cannot_wait_for_the_jobs_of_its_parent() {
+    let script = "sleep 1000 & (wait $!; echo $?; wait %1; echo $?; wait; echo $?)";
+    check(&[(script, "127\n127\n0\n")]);
+}
+
+#[test]
+fn a_trapped_signal_interrupts_and_sigwinch_does_not() {
+    let directory = TempDir::new();
+    let script = "trap 'echo trap' USR1; sleep 1000 & echo ready; wait $!; echo $?; wait; echo $?";
+    let mut session = Session::start(Start::Foreground, jobsh(&directory, &["-c", script]));
+    let shell = session.pid();
+    session.expect("ready\n");
+    session.wait_for_state(shell, 'S');
+    session.signal(shell, Signal::SIGUSR1);
+    session.expect(&format!("trap\n{}\n", 128 + libc::SIGUSR1));
+
+    session.wait_for_state(shell, 'S');
+    session.signal(shell, Signal::SIGWINCH);
+    let sleep = session.wait_for_program("sleep");
+    session.signal(sleep.pid, Signal::SIGTERM);
+    assert_eq!(session.wait_success(), "0\n");
+}
+
+#[test]
+fn an_interactive_shell_does_not_block_on_stopped_jobs() {
+    let mut shell = Terminal::new();
+    shell.stopped("sleep 1000");
+    let statuses = shell.run("wait; echo $?; wait %1; echo $?; wait -n; echo $?");
+    assert_eq!(statuses, format!("0\n{}\n127\n", 128 + libc::SIGTSTP));
+
+    let pid = shell.background("sleep 1001");
+    shell.block_in("wait");
+    shell.signal(pid, Signal::SIGSTOP);
+    assert_eq!(shell.prompt(), "[2] + Stopped (SIGSTOP) sleep 1001\n");
+}
