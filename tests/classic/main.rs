@@ -3,4 +3,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod caller;
+mod cases;
+mod example;
 mod harness;
+mod headers;
+mod keyboard;
+mod overriding;
+mod startup;

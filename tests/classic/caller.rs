@@ -1,0 +1,58 @@
+//! Running the cases of the C callers in c/.
+
+use crate::support::{CBuild, Link, Session, Start, TempDir, both_paths};
+
+/// The recipe for c/`name`.c.
+pub fn source(name: &str) -> CBuild {
+    CBuild::new(format!("tests/classic/c/{name}.c"))
+}
+
+/// Runs a case in an empty directory while `drive` sits at its terminal, once per launch path.
+/// `check` then sees the directory.
+pub fn run_with(
+    build: &CBuild,
+    case: &str,
+    start: Start,
+    drive: impl Fn(&mut Session),
+    check: impl Fn(&TempDir),
+) {
+    let puppet = source("puppet").link(Link::None).build();
+    let puppets = puppet.path().parent().unwrap().display();
+    let program = build.build();
+    both_paths(|| {
+        println!("{case}, started as {start:?}");
+        let directory = TempDir::new();
+        let mut command = program.command();
+        command
+            .arg(case)
+            .current_dir(directory.path())
+            .env("PATH", format!("{puppets}:/usr/local/bin:/usr/bin:/bin"))
+            .env("LC_ALL", "C");
+        let mut session = Session::start(start, command);
+        drive(&mut session);
+        session.wait_success();
+        check(&directory);
+    });
+}
+
+/// Runs a case that needs no one at the terminal, once per launch path.
+pub fn run(build: &CBuild, case: &str, start: Start) {
+    run_with(build, case, start, |_| {}, |_| {});
+}
+
+/// Makes a module of tests, one for each case of c/`$file`.c, run in each place listed.
+macro_rules! cases {
+    ($file:ident { $($case:ident: $($start:ident),+;)+ }) => {
+        mod $file {
+            use crate::caller::{run, source};
+            use crate::support::Start;
+            $(
+                #[test]
+                fn $case() {
+                    $(run(&source(stringify!($file)), stringify!($case), Start::$start);)+
+                }
+            )+
+        }
+    };
+}
+pub(crate) use cases;

@@ -1,0 +1,101 @@
+//! The cases that check themselves, and where each one is started.
+
+use crate::caller::cases;
+
+cases!(manual {
+    messages_have_the_manuals_formats: Foreground;
+    mark_process_status_answers_as_in_the_manual: Foreground;
+    continuing_a_group_that_is_gone_says_so: Foreground;
+    a_command_is_printed_whole_and_as_it_stands: Foreground;
+    the_queries_read_the_callers_structs: Foreground;
+    notification_unlinks_completed_jobs_wherever_they_are: Foreground;
+    the_caller_owns_memory_and_descriptors: Foreground, NoTerminal;
+    the_shell_and_the_job_each_get_their_modes_back: Foreground;
+    a_jobs_modes_survive_a_spell_in_the_background: Foreground;
+    without_a_terminal_there_are_no_groups_and_every_launch_waits: NoTerminal;
+    the_shell_can_switch_job_control_off: Foreground;
+    jobs_see_the_current_environment_and_directory: Foreground;
+});
+
+cases!(statuses {
+    exit_statuses_are_recorded: Foreground, NoTerminal;
+    sigchld_ignored_before_init_shell: Foreground, NoTerminal;
+    sigchld_ignored_after_init_shell: Foreground, NoTerminal;
+    sigchld_with_sa_nocldwait: Foreground;
+    a_foreground_job_returns_while_another_is_stopped: Foreground;
+    the_programs_own_child_keeps_its_status: Foreground, NoTerminal;
+    a_status_that_the_program_took_shows_as_127: Foreground;
+    a_job_that_the_program_reaped_is_not_signalled: Foreground;
+    a_lost_status_is_noticed_beside_a_running_job: Foreground;
+    a_listed_job_that_was_never_launched_is_left_alone: Foreground;
+    a_job_continued_from_outside_shows_as_running: Foreground;
+    foregrounding_needs_no_mark_job_as_running: Foreground;
+    foregrounding_a_job_whose_stop_is_still_unread: Foreground;
+    waiting_for_a_job_that_has_reported_returns_at_once: Foreground;
+    a_stage_that_leaves_the_group_is_waited_for: Foreground;
+    the_programs_signals_do_not_cut_a_wait_short: Foreground;
+});
+
+cases!(signals {
+    yes_ends_by_sigpipe_though_the_shell_ignores_it: Foreground, NoTerminal;
+    programs_start_with_clean_signals: Foreground, NoTerminal;
+    the_shell_keeps_its_mask_and_handlers: Foreground;
+});
+
+cases!(races {
+    a_pipeline_is_one_group_led_by_its_first_stage: Foreground;
+    a_background_reader_stops_every_stage: Foreground;
+    a_stage_that_stops_its_group_at_once: Foreground;
+});
+
+cases!(descriptors {
+    one_descriptor_receives_output_and_errors: Foreground, NoTerminal;
+    every_choice_of_descriptors: Foreground;
+    pipes_may_land_on_closed_standard_descriptors: Foreground;
+    a_closed_standard_descriptor_stays_closed: Foreground;
+    programs_inherit_all_but_the_jobs_own_descriptors: Foreground;
+});
+
+cases!(careless {
+    an_unlisted_job_full_of_garbage_is_waited_for: Foreground, NoTerminal;
+    fields_fresh_from_malloc: Foreground;
+    a_job_can_be_launched_again: Foreground;
+    a_preset_group_of_this_session_is_joined: Foreground;
+    a_preset_group_whose_leader_has_gone_is_joined: Foreground;
+    a_preset_group_of_another_session_is_not_joined: Foreground;
+    many_forgotten_jobs_leave_no_zombie: Foreground;
+    a_job_taken_off_the_list_leaves_no_zombie: Foreground;
+    a_job_may_be_listed_after_its_launch: Foreground;
+    an_unlisted_job_can_be_continued: Foreground;
+    a_background_job_is_foregrounded_with_sane_modes: Foreground;
+});
+
+cases!(failures {
+    a_missing_program_gives_127: Foreground, NoTerminal;
+    a_program_that_cannot_be_run_gives_126: Foreground, NoTerminal;
+    the_search_passes_over_what_cannot_be_run: Foreground;
+    a_script_without_an_interpreter_line_runs_through_sh: Foreground;
+    out_of_descriptors: Foreground;
+    out_of_processes: Foreground;
+    null_and_empty_jobs_do_no_harm: Foreground, NoTerminal;
+});
+
+cases!(handler {
+    do_job_notification_in_a_handler: Foreground;
+    update_status_in_a_handler: Foreground;
+    mark_process_status_in_a_handler: Foreground;
+    a_handler_cannot_free_a_job_that_is_being_continued: Foreground;
+    a_handler_may_interrupt_the_same_calls: Foreground;
+    a_greedy_handler_does_not_take_a_foreground_status: Foreground, NoTerminal;
+    a_handler_may_mark_an_unlisted_job: Foreground;
+    messages_do_not_go_through_stdio: Foreground;
+    errno_is_kept_when_messages_cannot_be_written: Foreground;
+});
+
+cases!(builtins {
+    stages_are_forked_and_get_the_manuals_arguments: Foreground;
+    a_stage_that_never_execs_sees_its_pipes_close: Foreground, NoTerminal;
+    a_stage_that_never_execs_does_not_hold_up_the_launch: Foreground;
+    a_launch_process_that_returns_does_not_make_a_second_shell: Foreground;
+    a_stage_can_launch_jobs_of_its_own: Foreground;
+});
