@@ -43,8 +43,8 @@ struct Entry {
 pub struct Table {
     // Boxed, because the nodes of a tree are often half empty.
     jobs: BTreeMap<Job, Box<Entry>>,
-    /// The newest job that has, or had, each pid.
-    by_pid: BTreeMap<Pid, Job>,
+    /// Several jobs may have had the same pid.
+    by_pid: BTreeSet<(Pid, Job)>,
     by_number: BTreeMap<u32, Job>,
     free_numbers: BTreeSet<u32>,
     by_rank: BTreeMap<Rank, Job>,
@@ -70,7 +70,7 @@ impl Table {
         for pid in record.live_pids() {
             // The kernel reuses a pid only once it has been reaped.
             self.disowned.remove(&pid);
-            if let Some(former) = self.by_pid.insert(pid, job) {
+            if let Some(former) = self.with_pid(pid) {
                 self.apply(
                     former,
                     &[Update {
@@ -80,6 +80,7 @@ impl Table {
                     }],
                 );
             }
+            self.by_pid.insert((pid, job));
         }
         let number = self
             .free_numbers
@@ -128,6 +129,7 @@ impl Table {
             return;
         };
         let before = record.state();
+        let mut saw_stop = false;
         for update in updates {
             let mut live = record
                 .stages
@@ -136,14 +138,13 @@ impl Table {
             if let Some(stage) = live.find(|stage| stage.pid == update.pid) {
                 stage.state = update.state;
                 stage.usage = update.usage.unwrap_or(stage.usage);
+                saw_stop |= matches!(update.state, State::Stopped(_));
             }
         }
         let after = record.state();
         // A second stop, with the continue between them overwritten unseen.
-        let stopped_again = updates.iter().any(|update| update.state == after);
-        if discriminant(&before) == discriminant(&after)
-            && !(matches!(after, State::Stopped(_)) && stopped_again)
-        {
+        let stopped_again = saw_stop && matches!(after, State::Stopped(_));
+        if discriminant(&before) == discriminant(&after) && !stopped_again {
             return;
         }
         if after.has_ended() {
@@ -215,9 +216,7 @@ impl Table {
         self.live.remove(&job);
         self.disowned.extend(record.live_pids());
         for stage in &record.stages {
-            if self.by_pid.get(&stage.pid) == Some(&job) {
-                self.by_pid.remove(&stage.pid);
-            }
+            self.by_pid.remove(&(stage.pid, job));
         }
         Ok(())
     }
@@ -260,8 +259,10 @@ impl Table {
         self.by_number.get(&number).copied()
     }
 
+    /// The newest job that has, or had, this pid.
     pub fn with_pid(&self, pid: Pid) -> Option<Job> {
-        self.by_pid.get(&pid).copied()
+        let mut owners = self.by_pid.range((pid, Job(0))..=(pid, Job(u64::MAX)));
+        owners.next_back().map(|&(_, job)| job)
     }
 
     pub fn oldest_news(&self) -> Option<Job> {
