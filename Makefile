@@ -1,0 +1,105 @@
+# Needs GNU make, Rust and a C compiler. Writes only under CARGO_TARGET_DIR, until it installs.
+#
+#   make                      build the libraries, jobsh and the man pages
+#   make run [EXAMPLE=name]   build an example and start it
+#   make install, uninstall   honour PREFIX, LIBDIR and DESTDIR
+#   make stage                put the libraries and headers under target/make/stage
+#   make soak                 run the long random test
+#   make check-abi            fail if the ABI is incompatible with the recorded one
+#   make record-abi           record the ABI anew
+
+PREFIX ?= /usr/local
+LIBDIR ?= $(PREFIX)/lib
+EXAMPLE ?= classic_shell
+CARGO ?= cargo
+CFLAGS ?= -O2 -g -Wall -Wextra
+
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+ifneq ($(words $(TARGET)),1)
+$(error make cannot use a CARGO_TARGET_DIR that has spaces)
+endif
+BUILD := $(TARGET)/make
+STAGE := $(abspath $(BUILD)/stage)
+RELEASE := $(CARGO_BUILD_TARGET:%=%/)release
+VERSION := $(shell sed -n '/^version = /{s/.*"\(.*\)"/\1/p;q;}' Cargo.toml)
+
+# Cargo runs only if one of these is newer than its product, so `sudo make install` after `make`
+# needs no Rust of root's own and leaves no file of root's in the tree.
+SOURCES := Cargo.toml Cargo.lock build.rs $(wildcard include/*.h) $(shell find src -type f -name '[!.]*')
+LIBRARIES := $(BUILD)/libjobctl.so $(BUILD)/libjobctl.a
+C_EXAMPLES := $(patsubst c-examples/%.c,%,$(wildcard c-examples/*.c))
+FFI_EXAMPLES := python node go lua
+
+# A value as one word of a shell command.
+quote = '$(subst ','\'',$(1))'
+INSTALLER = BUILD=$(BUILD) VERSION=$(VERSION) sh packaging/install.sh
+PLACES = $(call quote,$(DESTDIR)) $(call quote,$(PREFIX)) $(call quote,$(LIBDIR))
+
+.PHONY: all run install uninstall stage soak check-abi record-abi
+.DELETE_ON_ERROR:
+.SUFFIXES:
+
+all: $(LIBRARIES) $(BUILD)/jobsh $(BUILD)/jobctl.3 $(BUILD)/jobsh.1
+
+# Cargo skips link-time optimisation of a library that is also built as an rlib. Such a build would
+# overwrite these files too, so they have a directory of their own.
+$(BUILD)/libjobctl.so: $(filter-out src/bin/%,$(SOURCES))
+	$(CARGO) rustc --locked --release --lib --no-default-features \
+		--crate-type cdylib,staticlib --target-dir $(BUILD)/cargo
+	cp -f $(BUILD)/cargo/$(RELEASE)/libjobctl.so $@
+
+$(BUILD)/libjobctl.a: $(BUILD)/libjobctl.so
+	cp -f $(BUILD)/cargo/$(RELEASE)/libjobctl.a $@
+
+$(BUILD)/jobsh: $(SOURCES) | $(BUILD)
+	$(CARGO) build --locked --release --bin jobsh --target-dir $(TARGET)
+	cp -f $(TARGET)/$(RELEASE)/jobsh $@
+
+$(BUILD)/jobctl.3: SUMMARY = Unix job control as a library
+$(BUILD)/jobctl.3: docs/embedding.md docs/classic.md
+$(BUILD)/jobsh.1: SUMMARY = a small shell with job control
+$(BUILD)/jobsh.1: docs/jobsh.md
+$(BUILD)/jobctl.3 $(BUILD)/jobsh.1: packaging/man.awk Cargo.toml | $(BUILD)
+	awk -v page=$(@F) -v summary='$(SUMMARY)' -v version=$(VERSION) \
+		-f packaging/man.awk $(filter %.md,$^) > $@
+
+$(BUILD):
+	@mkdir -p $@
+
+install: all
+	@$(INSTALLER) install $(PLACES)
+
+uninstall:
+	@$(INSTALLER) uninstall $(PLACES)
+
+stage: $(BUILD)/stage/lib/libjobctl.a
+
+$(BUILD)/stage/lib/libjobctl.a: $(LIBRARIES) packaging/install.sh $(wildcard packaging/*.in)
+	@$(INSTALLER) stage $(BUILD)/stage '' /lib
+
+$(BUILD)/readline_shell: override LDLIBS += -lreadline
+$(C_EXAMPLES:%=$(BUILD)/%): $(BUILD)/%: c-examples/%.c c-examples/parse.h $(BUILD)/stage/lib/libjobctl.a
+	@test $* != readline_shell || $(CC) $(CPPFLAGS) -E -include readline/readline.h -xc /dev/null >/dev/null 2>&1 \
+		|| { echo "$* needs GNU Readline: install libreadline-dev or readline-devel" >&2; exit 1; }
+	$(CC) -I$(BUILD)/stage/include $(CPPFLAGS) $(CFLAGS) -o $@ $< \
+		-L$(BUILD)/stage/lib -Wl,-rpath,'$$ORIGIN/stage/lib' $(LDFLAGS) -ljobctl $(LDLIBS)
+
+ifneq ($(filter $(EXAMPLE),$(FFI_EXAMPLES)),)
+run: run-$(EXAMPLE)
+else ifneq ($(filter $(EXAMPLE),$(C_EXAMPLES) jobsh),)
+# A shell ends with the status of its last command, which is no failure of make's.
+run: $(BUILD)/$(EXAMPLE)
+	@unset MAKEFLAGS MAKELEVEL MFLAGS; $< || true
+else
+run:
+	$(error EXAMPLE is one of: $(C_EXAMPLES) jobsh $(FFI_EXAMPLES))
+endif
+
+-include ffi-examples/run.mk
+
+soak:
+	JOBCTL_SOAK_STEPS=$(or $(JOBCTL_SOAK_STEPS),100000) \
+		$(CARGO) test --release --test model -- --ignored --nocapture soak
+
+check-abi record-abi: $(BUILD)/libjobctl.so
+	@CC=$(call quote,$(CC)) sh packaging/abi.sh $(@:-abi=) $< include $(BUILD)/abi
