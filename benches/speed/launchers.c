@@ -1,0 +1,123 @@
+/* Ways to run a pipeline of /bin/true and wait for it. Each returns 0 if it ran. */
+#define _GNU_SOURCE
+#include <fcntl.h>
+#include <jobctl.h>
+#include <jobctl_classic.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define MAX_STAGES 4
+
+static char *argv[] = {"/bin/true", NULL};
+static jobctl *ctl;
+
+int set_up(void)
+{
+    init_shell();
+    return !shell_is_interactive || jobctl_open(JOBCTL_MODE_FULL, -1, 0, &ctl) < 0;
+}
+
+int with_classic(int stages)
+{
+    process processes[MAX_STAGES];
+    for (int i = 0; i < stages; i++)
+        processes[i] = (process){.argv = argv, .next = i + 1 < stages ? &processes[i + 1] : NULL};
+    job j = {.command = "true", .first_process = processes, .stdin = 0, .stdout = 1, .stderr = 2};
+    launch_job(&j, 1);
+    return !job_is_completed(&j) || processes[stages - 1].status;
+}
+
+int with_embedding(int stages)
+{
+    jobctl_job job;
+    jobctl_status status;
+    jobctl_pipeline *pipeline = jobctl_pipeline_new();
+    for (int i = 0; i < stages; i++)
+        jobctl_pipeline_add_command(pipeline, argv);
+    int failed = jobctl_launch(ctl, pipeline, JOBCTL_FOREGROUND, &job) < 0 ||
+                 jobctl_wait(ctl, job, -1, &status, sizeof status) < 0 ||
+                 jobctl_forget(ctl, job) < 0;
+    jobctl_pipeline_free(pipeline);
+    return failed || status.pipefail_code;
+}
+
+/* The rest do no job control: no group, no terminal, no signal is touched. */
+
+static int run(int stages, pid_t (*start)(int input, int output))
+{
+    pid_t pids[MAX_STAGES];
+    int input = 0, failed = 0;
+    for (int i = 0; i < stages; i++) {
+        int ends[2] = {0, 1};
+        if (i + 1 < stages && pipe2(ends, O_CLOEXEC) < 0)
+            return 1;
+        if ((pids[i] = start(input, ends[1])) < 0)
+            return 1;
+        if (input != 0)
+            close(input);
+        if (ends[1] != 1)
+            close(ends[1]);
+        input = ends[0];
+    }
+    for (int i = 0; i < stages; i++) {
+        int status;
+        failed |= waitpid(pids[i], &status, 0) < 0 || status;
+    }
+    return failed;
+}
+
+static _Noreturn void become_true(int input, int output)
+{
+    if (input != 0)
+        dup2(input, 0);
+    if (output != 1)
+        dup2(output, 1);
+    execve(argv[0], argv, environ);
+    _exit(127);
+}
+
+static pid_t start_vfork(int input, int output)
+{
+    pid_t pid = vfork();
+    if (pid == 0)
+        become_true(input, output);
+    return pid;
+}
+
+static pid_t start_fork(int input, int output)
+{
+    pid_t pid = fork();
+    if (pid == 0)
+        become_true(input, output);
+    return pid;
+}
+
+static pid_t start_posix_spawn(int input, int output)
+{
+    pid_t pid;
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    if (input != 0)
+        posix_spawn_file_actions_adddup2(&actions, input, 0);
+    if (output != 1)
+        posix_spawn_file_actions_adddup2(&actions, output, 1);
+    int error = posix_spawn(&pid, argv[0], &actions, NULL, argv, environ);
+    posix_spawn_file_actions_destroy(&actions);
+    return error ? -1 : pid;
+}
+
+int with_vfork(int stages)
+{
+    return run(stages, start_vfork);
+}
+
+int with_fork(int stages)
+{
+    return run(stages, start_fork);
+}
+
+int with_posix_spawn(int stages)
+{
+    return run(stages, start_posix_spawn);
+}

@@ -1,0 +1,129 @@
+//! jobsh beside other shells, all under `set -m`.
+
+use crate::measure::{Sleepers, controller, interleave, time, verdict};
+use crate::support::TempDir;
+use crate::worker::{Worker, installed, say};
+use jobctl::{Controller, Pipeline, Placement};
+use std::io::Read;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+
+const PEERS: [&str; 4] = ["dash", "bash", "ksh", "mksh"];
+
+struct Script {
+    name: &'static str,
+    sleepers: usize,
+    line: &'static str,
+    lines: usize,
+    last_line: &'static str,
+    rounds: usize,
+    limit: f64,
+}
+
+const COMMANDS: Script = Script {
+    name: "/bin/true lines",
+    sleepers: 0,
+    line: "/bin/true\n",
+    lines: 200,
+    last_line: "",
+    rounds: 31,
+    limit: 1.05,
+};
+
+const SCRIPTS: [Script; 4] = [
+    COMMANDS,
+    Script {
+        name: "four-stage pipelines",
+        line: "/bin/true | /bin/true | /bin/true | /bin/true\n",
+        lines: 100,
+        limit: 0.90,
+        ..COMMANDS
+    },
+    Script {
+        name: "/bin/true &, then wait",
+        line: "/bin/true &\n",
+        lines: 500,
+        last_line: "wait\n",
+        limit: 1.00,
+        ..COMMANDS
+    },
+    Script {
+        name: "beside 1,000 jobs",
+        sleepers: 1000,
+        lines: 500,
+        rounds: 9,
+        ..COMMANDS
+    },
+];
+
+impl Script {
+    /// The timed part lies between the two `echo`s.
+    fn text(&self) -> String {
+        let sleepers = format!("{} <&3 &\n", Sleepers::PROGRAM).repeat(self.sleepers);
+        let (lines, last) = (self.line.repeat(self.lines), self.last_line);
+        format!("set -m\n{sleepers}/bin/sleep 0.02\necho\n{lines}{last}echo\nwait\n")
+    }
+}
+
+pub fn section() {
+    println!("\njobsh, over the fastest other shell (µs per line)");
+    Worker::start(&["shells"]).relay();
+}
+
+pub fn work() {
+    let mut shells = vec![("jobsh", PathBuf::from(env!("CARGO_BIN_EXE_jobsh")))];
+    for name in PEERS {
+        match installed(name) {
+            Some(path) => shells.push((name, path)),
+            None => say(format_args!("{name} is not installed")),
+        }
+    }
+    if shells.len() == 1 {
+        return;
+    }
+    let names: String = shells
+        .iter()
+        .map(|(name, _)| format!("{name:>7}"))
+        .collect();
+    say(format_args!("{:22}{names}  ratio", "script"));
+
+    let (jobs, directory) = (controller(), TempDir::new());
+    let file = directory.path().join("script");
+    for script in SCRIPTS {
+        std::fs::write(&file, script.text()).expect("the script");
+        let medians = interleave(script.rounds, &shells, |(_, shell)| {
+            [run(&jobs, shell, &file) / script.lines as f64]
+        });
+        let ratio = medians[0] / medians[1..].iter().copied().fold(f64::INFINITY, f64::min);
+        let times: String = medians.iter().map(|time| format!("{time:7.0}")).collect();
+        let verdict = verdict(ratio, script.limit);
+        say(format_args!(
+            "{:22}{times}{ratio:7.2}  {verdict}",
+            script.name
+        ));
+    }
+}
+
+fn run(jobs: &Controller, shell: &Path, script: &Path) -> f64 {
+    let (sleepers, (mut marks, output)) = (Sleepers::new(), std::io::pipe().expect("pipe"));
+    let mut pipeline = Pipeline::new();
+    pipeline
+        .command([shell, script])
+        .dup(1, output.as_raw_fd())
+        .dup(3, sleepers.input.as_raw_fd());
+    let job = jobs
+        .launch(&pipeline, Placement::Foreground)
+        .expect("launch");
+    drop(output);
+    let mut await_mark = || marks.read_exact(&mut [0]).expect("the script's echo");
+    await_mark();
+    let taken = time(await_mark);
+    drop(sleepers);
+    assert_eq!(
+        jobs.wait(job, None).expect("wait").code(),
+        Some(0),
+        "{shell:?}"
+    );
+    jobs.forget(job).expect("forget");
+    taken
+}
