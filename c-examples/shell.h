@@ -56,10 +56,10 @@ static void open_shell(void)
 
 /* ---- Jobs ---- */
 
-static void print_job(FILE *out, jobctl_job job, int format)
+static void print_job(FILE *out, const jobctl_status *status, int format)
 {
     char text[4096];
-    if (jobctl_format(ctl, job, format, text, sizeof text) >= 0)
+    if (jobctl_format(ctl, status, format, text, sizeof text) >= 0)
         fprintf(out, "%s\n", text);
     fflush(out);
 }
@@ -76,7 +76,7 @@ static void announce_changes(void)
 {
     jobctl_status status;
     while (interactive && jobctl_wait_any(ctl, 0, &status, sizeof status) == 0) {
-        print_job(stderr, status.job, JOBCTL_FORMAT_LINE);
+        print_job(stderr, &status, JOBCTL_FORMAT_LINE);
         forget_if_ended(&status);
     }
 }
@@ -93,7 +93,7 @@ static int wait_in_foreground(jobctl_job job)
 
     if (status.state == JOBCTL_STOPPED) {
         fputc('\n', stderr);
-        print_job(stderr, job, JOBCTL_FORMAT_LINE);
+        print_job(stderr, &status, JOBCTL_FORMAT_LINE);
     } else if (status.signo == SIGINT) {
         fputc('\n', stderr);
     } else if (status.state == JOBCTL_KILLED) {
@@ -125,7 +125,7 @@ static int list_job(jobctl_job job, int format)
     jobctl_status status;
     int error = jobctl_acknowledge(ctl, job, &status, sizeof status);
     if (!error) {
-        print_job(stdout, job, format);
+        print_job(stdout, &status, format);
         forget_if_ended(&status);
     }
     return error;
@@ -143,9 +143,11 @@ static int builtin_jobs(char **argv)
 static int builtin_fg(char **argv)
 {
     jobctl_job job;
-    if (jobctl_find(ctl, argv[1] ? argv[1] : "%%", &job) < 0)
+    jobctl_status status;
+    if (jobctl_find(ctl, argv[1] ? argv[1] : "%%", &job) < 0 ||
+        jobctl_get_status(ctl, job, &status, sizeof status) < 0)
         return complain("fg", jobctl_error_message());
-    print_job(stdout, job, JOBCTL_FORMAT_TEXT);
+    print_job(stdout, &status, JOBCTL_FORMAT_TEXT);
     int error = jobctl_resume(ctl, job, JOBCTL_FOREGROUND);
     if (error && error != JOBCTL_EENDED)
         return complain("fg", jobctl_error_message());
@@ -155,10 +157,12 @@ static int builtin_fg(char **argv)
 static int builtin_bg(char **argv)
 {
     jobctl_job job;
+    jobctl_status status;
     if (jobctl_find(ctl, argv[1] ? argv[1] : "%%", &job) < 0 ||
-        jobctl_resume(ctl, job, JOBCTL_BACKGROUND) < 0)
+        jobctl_resume(ctl, job, JOBCTL_BACKGROUND) < 0 ||
+        jobctl_get_status(ctl, job, &status, sizeof status) < 0)
         return complain("bg", jobctl_error_message());
-    print_job(stdout, job, JOBCTL_FORMAT_LINE);
+    print_job(stdout, &status, JOBCTL_FORMAT_LINE);
     return 0;
 }
 
@@ -204,7 +208,7 @@ static int await_job(jobctl_job job, int timeout_ms)
     if (error)
         return error;
     if (interactive && status.is_news)
-        print_job(stderr, job, JOBCTL_FORMAT_LINE);
+        print_job(stderr, &status, JOBCTL_FORMAT_LINE);
     forget_if_ended(&status);
     return status.code;
 }

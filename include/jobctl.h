@@ -242,8 +242,8 @@ typedef struct jobctl jobctl;
 /**
  * Stages joined by pipes. It can be launched any number of times.
  *
- * A stage starts with no signal blocked or caught, and with SIGPIPE and SIGCHLD
- * at their defaults. Its pipes are connected first, then its directory is
+ * A stage starts with no signal blocked or caught, and with SIGPIPE, SIGXFSZ and
+ * SIGCHLD at their defaults. Its pipes are connected first, then its directory is
  * entered, then its redirections are made in order.
  *
  * The jobctl_stage_* functions change the stage added last. An error in building
@@ -434,8 +434,11 @@ int jobctl_set_mode(struct jobctl *ctl, int mode);
 
 /**
  * Returns a descriptor that is readable while jobctl_wait_any has a change to
- * report. When it is, call that with a time-out of 0 until it fails. The
- * descriptor is the controller's: do not close it. Reading it is not needed.
+ * report. When it is, call that with a time-out of 0 until it fails.
+ *
+ * It is the read end of a non-blocking, close-on-exec pipe, and the controller's:
+ * do not close it. There is no need to read it, but a runtime that can watch it only
+ * by reading it, through a copy or edge-triggered may do so.
  *
  * The first call starts a thread, which has all signals blocked and uses no CPU
  * while nothing happens. It takes the terminal back from a foreground job that
@@ -476,9 +479,9 @@ int jobctl_pipeline_add_command(struct jobctl_pipeline *pipeline, char *const *a
  * returned, without running exit handlers.
  *
  * In the child, the controller is a snapshot of the parent's jobs that can be
- * listed but not controlled. To launch jobs there, open a new one. As after any
- * fork, a lock that another thread held stays locked: most language runtimes
- * cannot run their own code there.
+ * listed and signalled, but not resumed or waited for. To launch jobs there, open
+ * a new one. As after any fork, a lock that another thread held stays locked: most
+ * language runtimes cannot run their own code there.
  */
 int jobctl_pipeline_add_callback(struct jobctl_pipeline *pipeline,
                                  jobctl_callback callback,
@@ -685,11 +688,11 @@ int jobctl_get_stage_status(struct jobctl *ctl,
                             size_t size);
 
 /**
- * Describes the job, without a newline. It shows the state that the library last
- * saw, so it agrees with the status that was just returned.
+ * Describes a job as a status shows it, without a newline. The job may have
+ * changed since, but must not have been forgotten.
  */
 int jobctl_format(struct jobctl *ctl,
-                  jobctl_job job,
+                  const struct jobctl_status *status,
                   int format,
                   char *buffer,
                   size_t size);

@@ -37,6 +37,7 @@ fn embedding_header_is_current() {
         "pipeline.rs",
         "jobs.rs",
         "status.rs",
+        "format.rs",
     ];
     check("jobctl.h", "capi", &sources);
 }

@@ -119,8 +119,11 @@ pub unsafe extern "C" fn jobctl_set_mode(ctl: *mut jobctl, mode: c_int) -> c_int
 }
 
 /// Returns a descriptor that is readable while jobctl_wait_any has a change to
-/// report. When it is, call that with a time-out of 0 until it fails. The
-/// descriptor is the controller's: do not close it. Reading it is not needed.
+/// report. When it is, call that with a time-out of 0 until it fails.
+///
+/// It is the read end of a non-blocking, close-on-exec pipe, and the controller's:
+/// do not close it. There is no need to read it, but a runtime that can watch it only
+/// by reading it, through a copy or edge-triggered may do so.
 ///
 /// The first call starts a thread, which has all signals blocked and uses no CPU
 /// while nothing happens. It takes the terminal back from a foreground job that

@@ -9,6 +9,7 @@
 pub mod arguments;
 mod controller;
 mod error;
+mod format;
 mod jobs;
 mod pipeline;
 mod status;

@@ -18,8 +18,8 @@ pub const JOBCTL_OPEN_CREATE_NEW: c_int = 4;
 
 /// Stages joined by pipes. It can be launched any number of times.
 ///
-/// A stage starts with no signal blocked or caught, and with SIGPIPE and SIGCHLD
-/// at their defaults. Its pipes are connected first, then its directory is
+/// A stage starts with no signal blocked or caught, and with SIGPIPE, SIGXFSZ and
+/// SIGCHLD at their defaults. Its pipes are connected first, then its directory is
 /// entered, then its redirections are made in order.
 ///
 /// The jobctl_stage_* functions change the stage added last. An error in building
@@ -107,9 +107,9 @@ pub unsafe extern "C" fn jobctl_pipeline_add_command(
 /// returned, without running exit handlers.
 ///
 /// In the child, the controller is a snapshot of the parent's jobs that can be
-/// listed but not controlled. To launch jobs there, open a new one. As after any
-/// fork, a lock that another thread held stays locked: most language runtimes
-/// cannot run their own code there.
+/// listed and signalled, but not resumed or waited for. To launch jobs there, open
+/// a new one. As after any fork, a lock that another thread held stays locked: most
+/// language runtimes cannot run their own code there.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_pipeline_add_callback(
     pipeline: *mut jobctl_pipeline,

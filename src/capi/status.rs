@@ -1,12 +1,11 @@
-//! Statuses, as structs and as text.
+//! Statuses, as structs.
 
-use super::arguments::{count, put_struct, put_text, shared};
+use super::arguments::{count, put_struct, shared};
 use super::controller::{controller, jobctl};
-use super::error::{checked, guarded};
+use super::error::checked;
 use super::jobs::jobctl_job;
-use crate::{Error, Failure, FailureKind, Job, Result, StageStatus, State, Status};
-use libc::{c_char, c_int};
-use std::os::unix::ffi::OsStrExt;
+use crate::{Controller, Error, Failure, FailureKind, Job, Result, StageStatus, State, Status};
+use libc::c_int;
 use std::time::Duration;
 
 /// Neither stopped nor ended.
@@ -30,20 +29,6 @@ pub const JOBCTL_FAILURE_NOT_EXECUTABLE: i32 = 2;
 pub const JOBCTL_FAILURE_REDIRECTION: i32 = 3;
 /// The working directory cannot be entered. The stage exits with 1.
 pub const JOBCTL_FAILURE_DIRECTORY: i32 = 4;
-
-/// For jobctl_format: the line of `jobs`, "[1] + Stopped (SIGTTIN) cat".
-pub const JOBCTL_FORMAT_LINE: c_int = 0;
-/// For jobctl_format: the line of `jobs -l`, with the group before the state.
-pub const JOBCTL_FORMAT_LONG_LINE: c_int = 1;
-/// For jobctl_format: the job's text alone, "cat".
-pub const JOBCTL_FORMAT_TEXT: c_int = 2;
-/// For jobctl_format: the state alone, "Stopped (SIGTTIN)".
-pub const JOBCTL_FORMAT_STATE: c_int = 3;
-
-/// For jobctl_format_failure: "path: cause".
-pub const JOBCTL_FORMAT_FAILURE_MESSAGE: c_int = 4;
-/// For jobctl_format_failure: the program, file or directory, as it was given.
-pub const JOBCTL_FORMAT_FAILURE_PATH: c_int = 5;
 
 /// A snapshot of a job.
 #[repr(C)]
@@ -150,6 +135,31 @@ impl From<&Status> for jobctl_status {
     }
 }
 
+impl jobctl_status {
+    /// A status that formats as the one that this was made from.
+    pub(super) fn restore(&self, ctl: &Controller) -> Result<Status> {
+        let state = match self.state {
+            JOBCTL_RUNNING => State::Running,
+            JOBCTL_STOPPED => State::Stopped(self.signo),
+            JOBCTL_EXITED => State::Exited(self.code),
+            JOBCTL_KILLED => State::Killed {
+                signal: self.signo,
+                core_dumped: self.core_dumped != 0,
+            },
+            JOBCTL_LOST => State::Lost,
+            other => return Err(Error::invalid(format!("{other} is not a state"))),
+        };
+        let mut status = ctl.last_status(Job(self.job))?;
+        status.number = Some(self.number as u32);
+        status.marker = char::from(self.marker as u8);
+        status
+            .stages
+            .iter_mut()
+            .for_each(|stage| stage.state = state);
+        Ok(status)
+    }
+}
+
 impl From<&StageStatus> for jobctl_stage_status {
     fn from(stage: &StageStatus) -> Self {
         let (state, signo, core_dumped) = state_fields(stage.state());
@@ -205,7 +215,11 @@ pub(super) unsafe fn with_status(
 
 /// # Safety
 /// `ctl` is null or open.
-unsafe fn stage_of(ctl: *mut jobctl, job: jobctl_job, stage: c_int) -> Result<StageStatus> {
+pub(super) unsafe fn stage_of(
+    ctl: *mut jobctl,
+    job: jobctl_job,
+    stage: c_int,
+) -> Result<StageStatus> {
     // SAFETY: the caller vouches for the controller.
     let status = unsafe { controller(ctl) }?.status(Job(job))?;
     let found = usize::try_from(stage)
@@ -214,10 +228,6 @@ unsafe fn stage_of(ctl: *mut jobctl, job: jobctl_job, stage: c_int) -> Result<St
     found
         .cloned()
         .ok_or_else(|| Error::invalid(format!("the job has no stage {stage}")))
-}
-
-fn unknown_format(format: c_int) -> Error {
-    Error::invalid(format!("{format} is not a format of this function"))
 }
 
 /// Gives the job's state now. A change that this shows still counts as not reported.
@@ -265,59 +275,5 @@ pub unsafe extern "C" fn jobctl_get_stage_status(
         shared(status.cast::<()>(), "the status")?;
         check_size(status, size, LEAST_STAGE_STATUS)?;
         stage_of(ctl, job, stage).map(|stage| put_struct(&(&stage).into(), status, size))
-    })
-}
-
-/// Describes the job, without a newline. It shows the state that the library last
-/// saw, so it agrees with the status that was just returned.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn jobctl_format(
-    ctl: *mut jobctl,
-    job: jobctl_job,
-    format: c_int,
-    buffer: *mut c_char,
-    size: usize,
-) -> c_int {
-    guarded(|| {
-        // SAFETY: the header's conventions.
-        let status = unsafe { controller(ctl) }?.last_status(Job(job))?;
-        let text = match format {
-            JOBCTL_FORMAT_LINE => status.line(),
-            JOBCTL_FORMAT_LONG_LINE => status.long_line(),
-            JOBCTL_FORMAT_TEXT => status.text().into(),
-            JOBCTL_FORMAT_STATE => status.state().to_string().into(),
-            _ => return Err(unknown_format(format)),
-        };
-        // SAFETY: the header's conventions.
-        unsafe { put_text(text.as_bytes(), buffer, size) }
-    })
-}
-
-/// Describes why a stage could not start. The text is empty if it could.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn jobctl_format_failure(
-    ctl: *mut jobctl,
-    job: jobctl_job,
-    stage: c_int,
-    format: c_int,
-    buffer: *mut c_char,
-    size: usize,
-) -> c_int {
-    guarded(|| {
-        // SAFETY: the header's conventions.
-        let stage = unsafe { stage_of(ctl, job, stage) }?;
-        let mut text = stage
-            .failure()
-            .map(|failure| failure.path().as_os_str().to_owned())
-            .unwrap_or_default();
-        match (format, stage.failure()) {
-            (JOBCTL_FORMAT_FAILURE_MESSAGE, Some(failure)) => {
-                text.push(format!(": {}", failure.fault.cause()))
-            }
-            (JOBCTL_FORMAT_FAILURE_MESSAGE | JOBCTL_FORMAT_FAILURE_PATH, _) => {}
-            _ => return Err(unknown_format(format)),
-        }
-        // SAFETY: the header's conventions.
-        unsafe { put_text(text.as_bytes(), buffer, size) }
     })
 }

@@ -37,9 +37,9 @@ pub struct Pipeline<'a> {
 
 /// One process of a [`Pipeline`].
 ///
-/// It starts with no signal blocked or caught, and with SIGPIPE and SIGCHLD at
-/// their defaults. Its pipes are connected first, then its directory is
-/// entered, then its redirections are made in order.
+/// It starts with no signal blocked or caught, and with SIGPIPE, SIGXFSZ and
+/// SIGCHLD at their defaults. Its pipes are connected first, then its directory
+/// is entered, then its redirections are made in order.
 pub struct Stage<'a> {
     argv: Strings,
     pub(crate) callback: Option<Box<dyn Fn() -> i32 + 'a>>,
@@ -113,9 +113,9 @@ impl<'a> Pipeline<'a> {
     /// destructors or flushing buffers; a panic gives 101.
     ///
     /// In the child, the [`Controller`](crate::Controller) is a snapshot of the
-    /// parent's jobs that can be listed but not controlled. To launch jobs
-    /// there, open a new one. As after any `fork`, a lock that another thread
-    /// held stays locked.
+    /// parent's jobs that can be listed and signalled, but not resumed or waited
+    /// for. To launch jobs there, open a new one. As after any `fork`, a lock
+    /// that another thread held stays locked.
     pub fn callback(&mut self, callback: impl Fn() -> i32 + 'a) -> &mut Stage<'a> {
         let stage = self.add(Some(Box::new(callback)));
         stage.names.program = c"subshell".to_owned();

@@ -68,6 +68,11 @@ impl Controller {
             Signals::NONE
         };
 
+        let defaults = match grouping {
+            Grouping::Inherit => self.host_signals.ignored_by_us(Signals::INTERRUPTS),
+            _ => Signals::INTERACTIVE,
+        };
+
         let mut loan = None;
         if placement == Placement::Foreground {
             state.take_terminal_back();
@@ -88,10 +93,8 @@ impl Controller {
                 .as_ref()
                 .and(state.terminal.as_ref())
                 .map(|terminal| terminal.fd()),
-            defaults: match grouping {
-                Grouping::Inherit => self.host_signals.ignored_by_us(Signals::INTERRUPTS),
-                _ => Signals::INTERACTIVE,
-            },
+            // Python and Node ignore SIGXFSZ for their own sake, like SIGPIPE.
+            defaults: defaults.with(libc::SIGXFSZ),
             diagnostics: match &pipeline.diagnostics {
                 Some(prefix) => Diagnostics::Shell(prefix.as_bytes()),
                 None => Diagnostics::Silent,

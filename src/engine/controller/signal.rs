@@ -22,8 +22,19 @@ fn ended() -> Error {
 /// is in it: that keeps its id from passing to strangers. A stage may have left
 /// the job's group, as `timeout` and nested shells do.
 fn targets(record: &Record) -> Vec<Target> {
+    targets_among(record, |pid| !wait::is_gone(pid))
+}
+
+/// Whom a forked child signals. It cannot know what its parent has reaped
+/// since, so it trusts a pid only while that is still in the job's group.
+fn inherited_targets(record: &Record) -> Vec<Target> {
+    let is_expected = |group| record.group.is_none_or(|own| own == group);
+    targets_among(record, |pid| process::group_of(pid).is_ok_and(is_expected))
+}
+
+fn targets_among(record: &Record, is_ours: impl Fn(Pid) -> bool) -> Vec<Target> {
     let mut targets = Vec::new();
-    for pid in record.live_pids().filter(|&pid| !wait::is_gone(pid)) {
+    for pid in record.live_pids().filter(|&pid| is_ours(pid)) {
         let target = match process::group_of(pid) {
             Ok(group) if group == pid || Some(group) == record.group => Target::Group(group),
             _ => Target::Process(pid),
@@ -50,9 +61,12 @@ fn send(targets: &[Target], signal: i32) -> Result<()> {
     }
 }
 
-impl Shared {
+impl Locked<'_> {
     fn signal(&mut self, job: Job, signal: i32) -> Result<()> {
-        let targets = targets(self.table.get(job)?);
+        let targets = match self.is_snapshot {
+            true => inherited_targets(self.table.get(job)?),
+            false => targets(self.table.get(job)?),
+        };
         send(&targets, signal)?;
         // Sent whatever the table says: a stop may be on its way.
         if [libc::SIGTERM, libc::SIGHUP].contains(&signal) {
@@ -65,7 +79,9 @@ impl Shared {
         }
         Ok(())
     }
+}
 
+impl Shared {
     fn lend_terminal(&mut self, job: Job) -> Result<()> {
         let record = self.table.get_mut(job)?;
         if let (Some(terminal), Some(group), true) =
@@ -147,7 +163,7 @@ impl Controller {
         if !(0..=signal::LAST).contains(&signal) {
             return Err(Error::invalid(format!("{signal} is not a signal")));
         }
-        self.lock()?.signal(job, signal)
+        self.read()?.signal(job, signal)
     }
 
     /// Sends SIGHUP to every job that has not ended or been forgotten, as a

@@ -21,7 +21,10 @@ const SWEEP: Duration = Duration::from_millis(25);
 impl Controller {
     /// A descriptor that is readable while [`wait_any`](Self::wait_any) has a
     /// change to report, for `poll`, `epoll` and event loops. When it is, call
-    /// that with a time-out of zero until it fails. There is no need to read it.
+    /// that with a time-out of zero until it fails.
+    ///
+    /// It is the read end of a non-blocking pipe. There is no need to read it,
+    /// but it may be read, duplicated or watched edge-triggered.
     ///
     /// The first call starts a thread, which has all signals blocked and uses
     /// no CPU while nothing happens. It takes the terminal back from a
