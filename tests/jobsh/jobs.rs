@@ -102,6 +102,15 @@ fn fg_and_bg_need_job_control_and_a_job() {
 }
 
 #[test]
+fn a_subshell_shows_the_option_but_controls_jobs_only_if_it_sets_it() {
+    let has_group = "sleep 1000 & kill -0 -- -$! 2>&-; echo $?; kill $!";
+    let script = format!(
+        r#"eval "$(set +o)"; echo $- $(echo $-); ({has_group}); (set -m; {has_group}); (set +m; echo $-)"#
+    );
+    assert_eq!(monitored(&script), "cm cm\n1\n0\nc\n");
+}
+
+#[test]
 fn the_status_tells_of_a_signal_or_a_stop() {
     let script = "sh -c 'kill $$'; echo $?; sh -c 'kill -STOP $$; exit 3'; kill -l $?; fg; echo $?";
     assert_eq!(
@@ -213,6 +222,12 @@ fn kill_ends_a_stopped_job() {
         shell.stopped("sleep 1000");
         assert_eq!(shell.run(&format!("{kill} %1; wait %1; echo $?")), status);
     }
+}
+
+#[test]
+fn a_subshell_can_kill_a_stopped_job_of_its_parent() {
+    let script = "sh -c 'kill -STOP $$'; (kill %1); wait %1; echo $?";
+    assert_eq!(monitored(script), "143\n");
 }
 
 #[test]

@@ -46,6 +46,11 @@ fn ctrl_z_stops_the_job_and_discards_the_rest_of_the_line() {
 }
 
 #[test]
+fn the_notice_of_a_stop_is_not_redirected() {
+    Terminal::new().stopped("{ sleep 1000; } 2>/dev/null");
+}
+
+#[test]
 fn a_subshell_stops_and_continues_as_one_job() {
     let mut shell = Terminal::new();
     shell.foreground("(cat; echo after)", "cat");

@@ -32,6 +32,10 @@ fn assignments_and_the_environment() {
             "f() { printenv a; }; a=1 f; echo ${a-unset}; a=2 :; echo $a",
             "1\nunset\n2\n",
         ),
+        (
+            "printenv TERM; TERM=a; printenv TERM; unset TERM; printenv TERM; echo $?",
+            "dumb\na\n1\n",
+        ),
         ("a=$(exit 3); echo $?; a=; echo $?", "3\n0\n"),
     ]);
 }

@@ -12,9 +12,27 @@ fn exit_with_stopped_jobs_warns_once() {
     let mut shell = Terminal::new();
     let pid = shell.stopped("sleep 1000");
     assert_eq!(shell.run("exit"), "jobsh: there are stopped jobs\n");
+    assert!(shell.run("jobs").contains("Stopped"));
     shell.enter("exit 3");
     assert_eq!(shell.wait_exit().code(), Some(3));
     shell.wait_for_end(pid);
+}
+
+#[test]
+fn each_new_stop_earns_one_more_warning() {
+    let mut shell = Terminal::new();
+    for number in 1..=2 {
+        let pid = shell.background("sleep 1000");
+        shell.signal(pid, Signal::SIGSTOP);
+        shell.wait_for_state(pid, 'T');
+        let notice = format!("[{number}] + Stopped (SIGSTOP) sleep 1000\n");
+        assert_eq!(
+            shell.run("exit"),
+            format!("jobsh: there are stopped jobs\n{notice}")
+        );
+    }
+    shell.enter("exit 0");
+    shell.wait_success();
 }
 
 #[test]

@@ -122,6 +122,14 @@ fn signals_ignored_on_entry_bind_only_a_script() {
 }
 
 #[test]
+fn signals_ignored_on_entry_are_listed() {
+    check(&[(
+        r#"trap '' USR1; "$JOBSH" -c 'trap - USR1; trap; trap -p USR1'"#,
+        &"trap -- '' USR1\n".repeat(2),
+    )]);
+}
+
+#[test]
 fn only_without_job_control_does_a_background_job_ignore_the_keyboard() {
     let ways = format!("{IGNORED} & wait; ({IGNORED}; :) & wait; (trap - INT; {IGNORED}) & wait");
     check(&[(&ways, "0000006\n0000006\n0000004\n")]);
@@ -138,6 +146,7 @@ fn kill_spells_signals_in_every_way() {
         "-SIGHUP",
         "-1",
         "-s 1",
+        "-n 1",
         "-s HUP --",
     ] {
         check(&[(
@@ -147,10 +156,11 @@ fn kill_spells_signals_in_every_way() {
     }
     check(&[
         ("kill -l 9 143; kill -l | grep -cw TERM", "KILL\nTERM\n1\n"),
+        ("kill -L 0 1; kill -l hup", "EXIT\nHUP\n1\n"),
         ("kill -0 $$ && kill -s 0 0 && echo there", "there\n"),
     ]);
     check_errors(&[
-        ("kill -NOPE $$", 2, "'NOPE' is not a signal"),
+        ("kill -NOPE $$", 1, "'NOPE' is not a signal"),
         ("kill -l 300", 1, "'300' is not a signal"),
         ("kill", 2, "a pid or a job ID is needed"),
         ("kill %1", 1, "%1"),

@@ -5,6 +5,9 @@ use nix::sys::signal::Signal;
 use crate::driver::{Terminal, check, check_errors, jobsh, monitored};
 use crate::support::{Session, Start, TempDir};
 
+/// Leaves a job that has ended with status 7 and been reaped.
+const ENDED: &str = "exit 7 & while kill -0 $! 2>&-; do :; done";
+
 #[test]
 fn for_all_jobs_or_for_some() {
     check(&[
@@ -50,8 +53,22 @@ fn a_status_stays_for_one_wait_after_its_notice() {
 
 #[test]
 fn a_script_reaps_its_jobs_and_keeps_their_statuses() {
-    let script = "exit 7 & while kill -0 $! 2>&-; do :; done; jobs; jobs; wait $!; echo $?";
-    check(&[(script, "[1] + Done(7) exit 7\n7\n")]);
+    check(&[(&format!("{ENDED}; wait $!; echo $?"), "7\n")]);
+}
+
+#[test]
+fn a_job_is_forgotten_once_jobs_has_shown_its_end() {
+    let after = |commands| format!("{ENDED}; {commands}; wait $!; echo $?");
+    check(&[
+        (&after("jobs; jobs"), "[1] + Done(7) exit 7\n127\n"),
+        (&after("jobs -p >f; jobs >&- 2>&-; (jobs >f)"), "7\n"),
+    ]);
+}
+
+#[test]
+fn a_listed_job_can_be_killed_after_its_end() {
+    let script = format!("{ENDED}; kill %1; echo $?; kill -0 %1 2>&-; echo $?; wait %1; echo $?");
+    check(&[(&script, "0\n1\n7\n")]);
 }
 
 #[test]

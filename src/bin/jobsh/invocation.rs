@@ -78,8 +78,7 @@ fn run(name: &[u8], arguments: &[Vec<u8>]) -> Result<std::convert::Infallible, (
     }
 }
 
-/// The defaults of `-i` and `-m` depend on the options before them in that order, and an
-/// explicit `+i` or `+m` must still win: so the arguments are applied over each new default.
+/// The options, with the defaults of `-s`, `-i` and `-m` filled in, and the operands.
 fn parse(arguments: &[Vec<u8>]) -> Result<(Options, &[Vec<u8>]), String> {
     let mut options = Options::default();
     let parsed = options.parse(arguments, true)?;
@@ -88,9 +87,11 @@ fn parse(arguments: &[Vec<u8>]) -> Result<(Options, &[Vec<u8>]), String> {
     }
     let operands = parsed.operands.unwrap_or_default();
     options.standard_input = !options.command && (options.standard_input || operands.is_empty());
-    options.interactive = options.standard_input && fd::is_terminal(0) && fd::is_terminal(2);
-    options.parse(arguments, true)?;
-    options.monitor = options.interactive;
-    options.parse(arguments, true)?;
+    if !parsed.given.contains(&b'i') {
+        options.interactive = options.standard_input && fd::is_terminal(0) && fd::is_terminal(2);
+    }
+    if !parsed.given.contains(&b'm') {
+        options.monitor = options.interactive;
+    }
     Ok((options, operands))
 }

@@ -16,6 +16,8 @@ const MAX_ENDED: usize = 32768;
 
 pub struct Jobs {
     pub controller: Rc<Controller>,
+    /// Whether `-m` is in effect. A subshell inherits the option, but not this.
+    pub are_controlled: bool,
     /// In a subshell, the jobs of its parent, until it starts one of its own.
     inherited: Option<Rc<Controller>>,
     /// The jobs that are not in the foreground, and whether pipefail was on at their launch.
@@ -33,6 +35,7 @@ impl Jobs {
         let options = jobctl::Options::new().wait_for_foreground(interactive);
         Ok(Jobs {
             controller: Rc::new(options.open(Mode::Off)?),
+            are_controlled: false,
             inherited: None,
             known: BTreeMap::new(),
             ended: BTreeSet::new(),
@@ -89,6 +92,11 @@ impl Jobs {
         let _ = self.controller.forget(job);
     }
 
+    /// Whether the job had ended at the last poll.
+    pub fn has_ended(&self, job: Job) -> bool {
+        self.ended.contains(&job)
+    }
+
     /// What `wait` gives for a job that has stopped or ended.
     pub fn code(&self, status: &Status) -> i32 {
         code(status, self.known.get(&status.job()) == Some(&true))
@@ -117,16 +125,14 @@ impl Jobs {
         }
     }
 
-    /// The user has seen this status. An ended job leaves the list, but `wait` still knows it.
-    pub fn reported(&mut self, status: &Status) {
-        let job = status.job();
-        if self.known.contains_key(&job) {
-            self.note(status);
-            self.unreported.remove(&job);
+    /// The job's status for showing to the user, who then needs no notice of it.
+    pub fn report(&mut self, job: Job) -> jobctl::Result<Status> {
+        let status = self.visible().acknowledge(job)?;
+        if status.is_news() && self.known.contains_key(&job) {
+            self.note(&status);
         }
-        if status.state().has_ended() {
-            let _ = self.visible().unlist(job);
-        }
+        self.unreported.remove(&job);
+        Ok(status)
     }
 
     pub fn release_terminal(&self) {
@@ -157,7 +163,7 @@ impl Shell {
             result => result,
         }
         .map_err(|error| error.to_string())?;
-        self.options.monitor = monitor;
+        self.jobs.are_controlled = monitor;
         self.traps.set_role(self.is_interactive(), monitor);
         Ok(())
     }
@@ -177,13 +183,16 @@ impl Shell {
         self.jobs.poll();
         let jobs = std::mem::take(&mut self.jobs.unreported).into_iter();
         let mut statuses: Vec<_> = jobs
-            .filter_map(|job| self.jobs.controller.acknowledge(job).ok())
+            .filter_map(|job| self.jobs.report(job).ok())
             .filter(|status| status.state() != State::Running)
             .collect();
         statuses.sort_by_key(Status::number);
         for status in statuses {
             fd::print(2, &[status.line().into_vec(), vec![b'\n']].concat());
-            self.jobs.reported(&status);
+            // It leaves the list, but `wait` still knows it.
+            if status.state().has_ended() {
+                let _ = self.jobs.controller.unlist(status.job());
+            }
         }
     }
 

@@ -22,6 +22,8 @@ pub struct Parsed<'a> {
     pub operands: Option<&'a [Vec<u8>]>,
     /// The sign of an `-o` or `+o` without a name.
     pub listing: Option<u8>,
+    /// The letters of the options that were turned on or off.
+    pub given: Vec<u8>,
 }
 
 impl Options {
@@ -38,12 +40,13 @@ impl Options {
         all.iter().filter(|(_, on)| *on).map(|(l, _)| *l).collect()
     }
 
-    pub fn named(&mut self) -> [(&'static str, &mut bool); 4] {
+    /// What `-o` takes: each name with its letter, or `o` if it has none, and its setting.
+    pub fn named(&mut self) -> [(&'static str, u8, &mut bool); 4] {
         [
-            ("errexit", &mut self.errexit),
-            ("monitor", &mut self.monitor),
-            ("notify", &mut self.notify),
-            ("pipefail", &mut self.pipefail),
+            ("errexit", b'e', &mut self.errexit),
+            ("monitor", b'm', &mut self.monitor),
+            ("notify", b'b', &mut self.notify),
+            ("pipefail", b'o', &mut self.pipefail),
         ]
     }
 
@@ -53,7 +56,7 @@ impl Options {
         mut arguments: &'a [Vec<u8>],
         at_start: bool,
     ) -> Result<Parsed<'a>, String> {
-        let mut listing = None;
+        let (mut listing, mut given) = (None, Vec::new());
         let operands = loop {
             let Some((first, rest)) = arguments.split_first() else {
                 break None;
@@ -67,7 +70,7 @@ impl Options {
             };
             arguments = rest;
             for &letter in letters {
-                let option = match (letter, arguments.split_first()) {
+                let (letter, option) = match (letter, arguments.split_first()) {
                     (b'o', None) => {
                         listing = Some(sign);
                         continue;
@@ -76,20 +79,30 @@ impl Options {
                         arguments = rest;
                         self.by_name(name)?
                     }
-                    _ => self.by_letter(letter, at_start).ok_or_else(|| {
-                        format!("option {} is not supported", show(&[sign, letter]))
-                    })?,
+                    _ => {
+                        let refusal =
+                            || format!("option {} is not supported", show(&[sign, letter]));
+                        (
+                            letter,
+                            self.by_letter(letter, at_start).ok_or_else(refusal)?,
+                        )
+                    }
                 };
                 *option = sign == b'-';
+                given.push(letter);
             }
         };
-        Ok(Parsed { operands, listing })
+        Ok(Parsed {
+            operands,
+            listing,
+            given,
+        })
     }
 
-    fn by_name(&mut self, name: &[u8]) -> Result<&mut bool, String> {
+    fn by_name(&mut self, name: &[u8]) -> Result<(u8, &mut bool), String> {
         let mut named = self.named().into_iter();
-        match named.find(|(known, _)| known.as_bytes() == name) {
-            Some((_, option)) => Ok(option),
+        match named.find(|(known, ..)| known.as_bytes() == name) {
+            Some((_, letter, option)) => Ok((letter, option)),
             None => Err(format!("option -o {} is not supported", show(name))),
         }
     }

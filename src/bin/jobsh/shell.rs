@@ -137,6 +137,10 @@ impl Shell {
             if flow == Err(Unwind::Exit) || (flow.is_err() && !self.is_interactive()) {
                 self.exit();
             }
+            // A job may have stopped. Its notice waits until here, outside any redirection.
+            if flow.is_err() {
+                self.announce_changes();
+            }
         }
     }
 

@@ -32,8 +32,9 @@ pub struct Traps {
 impl Traps {
     pub fn new(interactive: bool) -> Self {
         let mut traps = Traps::default();
-        for number in 1..=signal::LAST {
-            traps.ignored.put(number, signal::is_ignored(number));
+        for number in (1..=signal::LAST).filter(|&number| signal::is_ignored(number)) {
+            traps.ignored.put(number, true);
+            traps.actions.insert(number, Rc::default());
         }
         if !interactive {
             traps.locked = traps.ignored;

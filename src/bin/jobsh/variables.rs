@@ -19,6 +19,8 @@ pub struct Variable {
 pub struct Variables {
     table: BTreeMap<Vec<u8>, Variable>,
     environment: OnceCell<Rc<Environment>>,
+    /// The environment is no longer the one that the process itself has.
+    environment_differs: bool,
     /// Where programs were found. Any change to PATH empties it.
     pub programs: HashMap<Vec<u8>, Vec<u8>>,
 }
@@ -29,6 +31,7 @@ impl Variables {
         for (name, value) in std::env::vars_os() {
             variables.shadow(&name.into_vec(), value.into_vec());
         }
+        variables.environment_differs = false;
         variables
     }
 
@@ -51,9 +54,9 @@ impl Variables {
             Some(variable) => variable,
             None => self.table.entry(name.to_vec()).or_default(),
         };
+        let alters_environment = variable.exported && variable.value.as_ref() != Some(&value);
         variable.value = Some(value);
-        let exported = variable.exported;
-        self.changed(name, exported);
+        self.changed(name, alters_environment);
     }
 
     pub fn export(&mut self, name: &[u8]) {
@@ -78,13 +81,20 @@ impl Variables {
         }
     }
 
-    fn changed(&mut self, name: &[u8], exported: bool) {
-        if exported {
+    fn changed(&mut self, name: &[u8], alters_environment: bool) {
+        if alters_environment {
+            self.environment_differs = true;
             self.environment.take();
         }
         if name == b"PATH" {
             self.programs.clear();
         }
+    }
+
+    /// The environment for a program, unless it can simply inherit the process's.
+    pub fn altered_environment(&self) -> Option<Rc<Environment>> {
+        self.environment_differs
+            .then(|| Rc::clone(self.environment()))
     }
 
     pub fn environment(&self) -> &Rc<Environment> {

@@ -34,37 +34,36 @@ pub fn jobs(shell: &mut Shell, arguments: Arguments) -> Outcome {
         selected.push(table.find(sys::path(operand))?);
         Ok(0)
     })?;
-    // Only the other formats show a state, and so count as its report.
-    let only_pids = letters.last() == Some(&b'p');
-    let look = |job| {
-        if only_pids {
-            table.status(job)
-        } else {
-            table.acknowledge(job)
-        }
-    };
-    let statuses = selected
-        .into_iter()
-        .map(look)
-        .collect::<Result<Vec<_>, _>>()?;
     let mut text = Vec::new();
-    for status in &statuses {
-        match letters.last() {
-            None => text.extend(status.line().as_bytes()),
-            Some(b'l') => text.extend(status.long_line().as_bytes()),
-            Some(_) => text.extend(decimal(status.group().unwrap_or(last_pid(status)))),
+    let mut ended = Vec::new();
+    for job in selected {
+        // A pid alone is no report of a job's state.
+        if letters.last() == Some(&b'p') {
+            let status = table.status(job)?;
+            text.extend(decimal(status.group().unwrap_or(last_pid(&status))));
+        } else {
+            let status = shell.jobs.report(job)?;
+            let line = if letters.is_empty() {
+                status.line()
+            } else {
+                status.long_line()
+            };
+            text.extend(line.as_bytes());
+            ended.extend(status.state().has_ended().then_some(job));
         }
         text.push(b'\n');
-        if !only_pids {
-            shell.jobs.reported(status);
-        }
     }
-    print(shell, &text).and(Ok(code))
+    print(shell, &text)?;
+    for job in ended {
+        shell.jobs.withdraw(job);
+        let _ = table.forget(job);
+    }
+    Ok(code)
 }
 
 /// The job that `fg` or `bg` is to continue.
 fn to_resume(shell: &Shell, operand: &[u8]) -> Outcome<Status> {
-    if !shell.options.monitor {
+    if !shell.jobs.are_controlled {
         return Err(Failure::Error("job control is off".into()));
     }
     let controller = &shell.jobs.controller;

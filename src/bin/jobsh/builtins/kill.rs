@@ -14,14 +14,14 @@ pub fn kill(shell: &mut Shell, arguments: Arguments) -> Outcome {
         .split_first()
         .map_or((&[][..], arguments), |(a, b)| (a, b));
     let (name, operands) = match (first, rest) {
-        (b"-l", _) => return list(shell, without_dashes(rest)),
-        (b"-s", [name, operands @ ..]) => (&name[..], operands),
+        (b"-l" | b"-L", _) => return list(shell, without_dashes(rest)),
+        (b"-s" | b"-n", [name, operands @ ..]) => (&name[..], operands),
         (b"-s", []) => return Err(Failure::Usage("-s needs a signal".into())),
         ([b'-', name @ ..], _) if signal_names::parse(name).is_some() => (name, rest),
         ([b'-', b's', name @ ..] | [b'-', name @ ..], _) if first != b"--" => (name, rest),
         _ => (&b"TERM"[..], arguments),
     };
-    let signal = signal_names::parse(name).ok_or_else(|| Failure::Usage(not_a_signal(name)))?;
+    let signal = signal_names::parse(name).ok_or_else(|| Failure::Error(not_a_signal(name)))?;
     match without_dashes(operands) {
         [] => Err(Failure::Usage("a pid or a job ID is needed".into())),
         operands => for_each(shell, "kill", operands, |shell, operand| {
@@ -50,6 +50,8 @@ fn send(shell: &Shell, operand: &[u8], signal: i32) -> Outcome {
             Err(error) if error.kind() == ErrorKind::Forked => {
                 send_to_inherited(&table.status(job)?, signal).map_err(|error| error.desc().into())
             }
+            // The job is still listed, and a script cannot know that it has just ended.
+            Err(error) if error.kind() == ErrorKind::Ended && signal != 0 => Ok(()),
             sent => sent.map_err(|error| error.to_string()),
         }
     } else {
@@ -85,6 +87,7 @@ fn list(shell: &mut Shell, operands: Arguments) -> Outcome {
     }
     for_each(shell, "kill", operands, |shell, operand| {
         let answer = match number::<i32>(operand) {
+            Some(0) => Some("EXIT".into()),
             Some(status @ 129..) => signal_names::name(status - 128),
             Some(signal) => signal_names::name(signal),
             None => signal_names::parse(operand).map(|signal| signal.to_string()),

@@ -68,7 +68,7 @@ pub fn set(shell: &mut Shell, arguments: Arguments) -> Outcome {
     }
     let mut options = shell.options;
     let parsed = options.parse(arguments, false).map_err(Failure::Usage)?;
-    if options.monitor != shell.options.monitor {
+    if parsed.given.contains(&b'm') {
         shell.set_monitor(options.monitor).map_err(Failure::Error)?;
     }
     shell.options = options;
@@ -78,7 +78,7 @@ pub fn set(shell: &mut Shell, arguments: Arguments) -> Outcome {
     let Some(sign) = parsed.listing else {
         return Ok(0);
     };
-    let lines = options.named().map(|(name, on)| match sign {
+    let lines = options.named().map(|(name, _, on)| match sign {
         b'-' => format!("{name:10}{}\n", if *on { "on" } else { "off" }),
         _ => format!("set {}o {name}\n", if *on { '-' } else { '+' }),
     });

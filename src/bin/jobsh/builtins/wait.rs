@@ -74,13 +74,14 @@ fn for_one(shell: &mut Shell, job: Job, pid: Option<i32>) -> Waited {
 
 fn for_any(shell: &mut Shell, jobs: Vec<Job>) -> Waited {
     loop {
-        let mut can_end = false;
-        for &job in &jobs {
-            match shell.jobs.controller.status(job) {
-                Ok(status) if status.state().has_ended() => return Ok(collect(shell, &status)),
-                Ok(status) => can_end |= is_worth_waiting(shell, &status),
-                Err(_) => {}
-            }
+        let is_awaited = |&job: &Job| {
+            let status = shell.jobs.controller.status(job);
+            status.is_ok_and(|status| is_worth_waiting(shell, &status))
+        };
+        let can_end = jobs.iter().any(is_awaited);
+        shell.jobs.poll();
+        if let Some(&job) = jobs.iter().find(|&&job| shell.jobs.has_ended(job)) {
+            return for_one(shell, job, None);
         }
         if !can_end {
             return Ok(UNKNOWN);

@@ -40,7 +40,7 @@ impl Shell {
 
     /// Waits until the foreground job stops or ends, and sets the status.
     pub fn attend(&mut self, job: Job, pipefail: bool) -> Flow {
-        let status = self.wait_for(job, self.options.monitor)?;
+        let status = self.wait_for(job, self.jobs.are_controlled)?;
         let states = || status.stages().iter().map(|stage| stage.state());
         self.status = code(&status, pipefail);
         self.pipe_status.clear();
@@ -62,10 +62,9 @@ impl Shell {
                 if signal == SIGTSTP {
                     self.leave_line();
                 }
-                self.announce_changes();
                 Err(Unwind::Abandon)
             }
-            _ if interrupted && self.options.monitor => {
+            _ if interrupted && self.jobs.are_controlled => {
                 self.leave_line();
                 self.status = 128 + SIGINT;
                 Err(Unwind::Abandon)

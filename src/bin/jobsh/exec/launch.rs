@@ -25,7 +25,7 @@ pub enum Plan<'a> {
 pub struct Program {
     pub path: Vec<u8>,
     pub words: Vec<Vec<u8>>,
-    pub environment: Rc<Environment>,
+    pub environment: Option<Rc<Environment>>,
     pub changes: Changes,
 }
 
@@ -94,7 +94,7 @@ impl Shell {
         Program {
             path,
             words,
-            environment: Rc::clone(self.variables.environment()),
+            environment: self.variables.altered_environment(),
             changes,
         }
     }
@@ -134,11 +134,11 @@ impl Shell {
 
     fn be_subshell(&mut self, body: Body, place: Place) -> ! {
         self.traps.enter_subshell();
-        if place == Place::Background && !self.options.monitor {
+        if place == Place::Background && !self.jobs.are_controlled {
             self.traps.ignore(libc::SIGINT);
             self.traps.ignore(libc::SIGQUIT);
         }
-        (self.is_subshell, self.options.monitor) = (true, false);
+        self.is_subshell = true;
         (self.nesting.loops, self.nesting.traps, self.nesting.trap) = (0, Set::default(), None);
         // A saved descriptor could keep a pipe open for as long as this subshell runs.
         self.saved_descriptors.clear();
@@ -165,7 +165,9 @@ fn configure(stage: &mut Stage, plan: &Plan, place: Place, ignored: Set) {
     }
     let Plan::Program(program) = plan else { return };
     stage.program(sys::path(&program.path));
-    stage.environment(program.environment.iter().map(|entry| sys::path(entry)));
+    if let Some(environment) = &program.environment {
+        stage.environment(environment.iter().map(|entry| sys::path(entry)));
+    }
     for (fd, change) in &program.changes {
         match change {
             Change::Open { path, access } => {

@@ -78,7 +78,7 @@ impl Shell {
         self.line = command.line;
         // Traps, job control and jobs to wait for all need this process to stay as it is.
         let last =
-            last && !self.traps.has_commands() && !self.options.monitor && self.jobs.is_empty();
+            last && !self.traps.has_commands() && !self.jobs.are_controlled && self.jobs.is_empty();
         match &command.kind {
             Kind::Simple(simple) => self.run_simple(simple, &command.redirections, text, last)?,
             Kind::Subshell(_) if !last => {

@@ -124,7 +124,7 @@ impl Shell {
             .traps
             .around_exec(|| sys::exec(&path, words, environment));
         self.report(format_args!("{name}: {}", error.desc()));
-        if let Err(cause) = self.set_monitor(self.options.monitor) {
+        if let Err(cause) = self.set_monitor(self.jobs.are_controlled) {
             self.report(cause);
         }
         match error {
