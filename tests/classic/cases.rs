@@ -54,6 +54,7 @@ cases!(descriptors {
     pipes_may_land_on_closed_standard_descriptors: Foreground;
     a_closed_standard_descriptor_stays_closed: Foreground;
     programs_inherit_all_but_the_jobs_own_descriptors: Foreground;
+    a_bad_descriptor_fails_the_job: Foreground;
 });
 
 cases!(careless {
@@ -63,6 +64,7 @@ cases!(careless {
     a_preset_group_of_this_session_is_joined: Foreground;
     a_preset_group_whose_leader_has_gone_is_joined: Foreground;
     a_preset_group_of_another_session_is_not_joined: Foreground;
+    a_forgotten_job_leaves_no_zombie: Foreground;
     many_forgotten_jobs_leave_no_zombie: Foreground;
     a_job_taken_off_the_list_leaves_no_zombie: Foreground;
     a_job_may_be_listed_after_its_launch: Foreground;
