@@ -25,7 +25,8 @@ VERSION := $(shell sed -n '/^version = /{s/.*"\(.*\)"/\1/p;q;}' Cargo.toml)
 
 # Cargo runs only if one of these is newer than its product, so `sudo make install` after `make`
 # needs no Rust of root's own and leaves no file of root's in the tree.
-SOURCES := Cargo.toml Cargo.lock build.rs $(wildcard include/*.h) $(shell find src -type f -name '[!.]*')
+SOURCES := $(BUILD)/origin Cargo.toml Cargo.lock build.rs $(wildcard include/*.h) \
+	$(shell find src -type f -name '[!.]*')
 LIBRARIES := $(BUILD)/libjobctl.so $(BUILD)/libjobctl.a
 C_EXAMPLES := $(patsubst c-examples/%.c,%,$(wildcard c-examples/*.c))
 FFI_EXAMPLES := python node go lua
@@ -51,7 +52,7 @@ $(BUILD)/libjobctl.so: $(filter-out src/bin/%,$(SOURCES))
 $(BUILD)/libjobctl.a: $(BUILD)/libjobctl.so
 	cp -f $(BUILD)/cargo/$(RELEASE)/libjobctl.a $@
 
-$(BUILD)/jobsh: $(SOURCES) | $(BUILD)
+$(BUILD)/jobsh: $(SOURCES)
 	$(CARGO) build --locked --release --bin jobsh --target-dir $(TARGET)
 	cp -f $(TARGET)/$(RELEASE)/jobsh $@
 
@@ -59,12 +60,18 @@ $(BUILD)/jobctl.3: SUMMARY = Unix job control as a library
 $(BUILD)/jobctl.3: docs/embedding.md docs/classic.md
 $(BUILD)/jobsh.1: SUMMARY = a small shell with job control
 $(BUILD)/jobsh.1: docs/jobsh.md
-$(BUILD)/jobctl.3 $(BUILD)/jobsh.1: packaging/man.awk Cargo.toml | $(BUILD)
+$(BUILD)/jobctl.3 $(BUILD)/jobsh.1: packaging/man.awk $(BUILD)/origin
 	awk -v page=$(@F) -v summary='$(SUMMARY)' -v version=$(VERSION) \
 		-f packaging/man.awk $(filter %.md,$^) > $@
 
-$(BUILD):
-	@mkdir -p $@
+# Dates do not tell whether a shared CARGO_TARGET_DIR holds the products of this tree.
+ORIGIN := $(CURDIR) $(VERSION) $(RELEASE)
+ifneq ($(ORIGIN),$(shell cat $(BUILD)/origin 2>/dev/null))
+.PHONY: $(BUILD)/origin
+endif
+$(BUILD)/origin:
+	@mkdir -p $(@D)
+	@printf '%s\n' $(call quote,$(ORIGIN)) > $@
 
 install: all
 	@$(INSTALLER) install $(PLACES)

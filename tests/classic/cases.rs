@@ -32,6 +32,7 @@ cases!(statuses {
     foregrounding_needs_no_mark_job_as_running: Foreground;
     foregrounding_a_job_whose_stop_is_still_unread: Foreground;
     waiting_for_a_job_that_has_reported_returns_at_once: Foreground;
+    a_job_is_continued_without_job_control: NoTerminal;
     a_stage_that_leaves_the_group_is_waited_for: Foreground;
     the_programs_signals_do_not_cut_a_wait_short: Foreground;
 });
@@ -68,6 +69,7 @@ cases!(careless {
     many_forgotten_jobs_leave_no_zombie: Foreground;
     a_job_taken_off_the_list_leaves_no_zombie: Foreground;
     a_job_may_be_listed_after_its_launch: Foreground;
+    the_latest_256_unlisted_ends_are_kept: Foreground;
     an_unlisted_job_can_be_continued: Foreground;
     a_background_job_is_foregrounded_with_sane_modes: Foreground;
 });
@@ -77,6 +79,7 @@ cases!(failures {
     a_program_that_cannot_be_run_gives_126: Foreground, NoTerminal;
     the_search_passes_over_what_cannot_be_run: Foreground;
     a_script_without_an_interpreter_line_runs_through_sh: Foreground;
+    a_binary_file_does_not_run_through_sh: Foreground;
     out_of_descriptors: Foreground;
     out_of_processes: Foreground;
     null_and_empty_jobs_do_no_harm: Foreground, NoTerminal;
@@ -99,5 +102,6 @@ cases!(builtins {
     a_stage_that_never_execs_sees_its_pipes_close: Foreground, NoTerminal;
     a_stage_that_never_execs_does_not_hold_up_the_launch: Foreground;
     a_launch_process_that_returns_does_not_make_a_second_shell: Foreground;
+    buffered_output_is_written_once: Foreground;
     a_stage_can_launch_jobs_of_its_own: Foreground;
 });

@@ -5,6 +5,7 @@ mod support;
 
 mod caller;
 mod cases;
+mod docs;
 mod example;
 mod harness;
 mod headers;

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::env;
 use std::path::{Path, PathBuf};
-use std::process::{self, Command};
-use std::sync::{Arc, LazyLock, Mutex, OnceLock};
+use std::process::Command;
+use std::sync::{Arc, Mutex, OnceLock};
 
-use super::tempdir::{TempDir, create_directory_in};
+use super::tempdir::lasting_directory;
 
 /// Which library a program is linked to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -91,7 +91,7 @@ impl CBuild {
     }
 
     fn compile(&self) -> PathBuf {
-        let directory = create_directory_in(OUTPUT.1.path());
+        let directory = lasting_directory();
         let program = directory.join(self.source.file_stem().expect("a file name"));
         let is_cpp = self.source.extension().is_some_and(|end| end == "cpp");
         let mut cc = compiler(is_cpp);
@@ -196,15 +196,3 @@ pub fn run_ok(command: &mut Command) -> String {
     );
     stdout
 }
-
-/// The directory for compiled programs, and the process that removes it at exit.
-static OUTPUT: LazyLock<(u32, TempDir)> = LazyLock::new(|| {
-    extern "C" fn remove() {
-        if OUTPUT.0 == process::id() {
-            let _ = std::fs::remove_dir_all(OUTPUT.1.path());
-        }
-    }
-    // SAFETY: `remove` takes no arguments and lasts as long as the process.
-    unsafe { libc::atexit(remove) };
-    (process::id(), TempDir::new())
-});

@@ -41,4 +41,4 @@ pub use launch_path::{LaunchPath, both_paths};
 pub use procfs::Process;
 pub use session::Session;
 pub use start::Start;
-pub use tempdir::TempDir;
+pub use tempdir::{TempDir, lasting_directory};

@@ -3,17 +3,18 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{self, Command};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::run_ok;
 
 /// Creates a directory with a name of its own.
-pub fn create_directory_in(parent: &Path) -> PathBuf {
+fn create_directory_in(parent: &Path) -> PathBuf {
     static CREATED: AtomicU32 = AtomicU32::new(0);
     loop {
         let number = CREATED.fetch_add(1, Ordering::Relaxed);
-        let path = parent.join(format!("jobctl-test-{}-{number}", std::process::id()));
+        let path = parent.join(format!("jobctl-test-{}-{number}", process::id()));
         match fs::create_dir(&path) {
             Ok(()) => return path,
             Err(error) => assert_eq!(error.kind(), ErrorKind::AlreadyExists, "{path:?}"),
@@ -68,3 +69,20 @@ impl Drop for TempDir {
         let _ = fs::remove_dir_all(&self.0);
     }
 }
+
+/// A fresh directory for what several tests share. It is removed when the test binary exits.
+pub fn lasting_directory() -> PathBuf {
+    create_directory_in(LASTING.1.path())
+}
+
+/// The process that removes the lasting directories, and their parent.
+static LASTING: LazyLock<(u32, TempDir)> = LazyLock::new(|| {
+    extern "C" fn remove() {
+        if LASTING.0 == process::id() {
+            let _ = std::fs::remove_dir_all(LASTING.1.path());
+        }
+    }
+    // SAFETY: `remove` takes no arguments and lasts as long as the process.
+    unsafe { libc::atexit(remove) };
+    (process::id(), TempDir::new())
+});

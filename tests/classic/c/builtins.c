@@ -15,6 +15,8 @@ void launch_process(process *p, pid_t pgid, int infile, int outfile, int errfile
     } else if (strcmp(name, "yes") == 0) {
         while (write(outfile, "y\n", 2) == 2)
             continue;
+    } else if (strcmp(name, "exit") == 0) {
+        exit(0);
     } else if (strcmp(name, "return") == 0) {
         return;
     } else if (strcmp(name, "subshell") == 0) {
@@ -70,7 +72,7 @@ CASE(a_launch_process_that_returns_does_not_make_a_second_shell)
 {
     init_shell();
     job *j = in_foreground("return");
-    CHECK(!touched && job_is_completed(j) && stage(j, 0)->status != EXITED(0));
+    CHECK(!touched && job_is_completed(j) && stage(j, 0)->status == EXITED(1));
 }
 
 CASE(a_stage_can_launch_jobs_of_its_own)
@@ -78,4 +80,14 @@ CASE(a_stage_can_launch_jobs_of_its_own)
     init_shell();
     in_background("puppet pause");
     CHECK_ENDED(in_foreground("subshell | subshell"), EXITED(6));
+}
+
+CASE(buffered_output_is_written_once)
+{
+    init_shell();
+    dup2(scratch_file(), STDOUT_FILENO);
+    fputs("once", stdout);
+    CHECK_ENDED(in_foreground("exit | exit"), EXITED(0));
+    fflush(stdout);
+    CHECK_TEXT(contents(STDOUT_FILENO), "once");
 }

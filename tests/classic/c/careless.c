@@ -244,3 +244,20 @@ CASE(a_background_job_is_foregrounded_with_sane_modes)
         CHECK_TEXT(contents(j->stdout), sane);
     }
 }
+
+CASE(the_latest_256_unlisted_ends_are_kept)
+{
+    job *jobs[257];
+    init_shell();
+    capture_messages();
+    for (int i = 0; i < 257; i++) {
+        launch_job(jobs[i] = new_job("puppet 6"), 0);
+        await(jobs[i]->pgid, WEXITED);
+        update_status();
+    }
+    CHECK(childless());
+    for (int i = 0; i < 257; i++) {
+        wait_for_job(jobs[i]);
+        CHECK_ENDED(jobs[i], EXITED(i ? 6 : 127));
+    }
+}

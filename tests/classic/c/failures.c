@@ -142,7 +142,15 @@ CASE(null_and_empty_jobs_do_no_harm)
         job *j = listed(new_job(i < 2 ? "true" : "true | true"));
         stage(j, i / 2)->argv = i % 2 ? no_words : NULL;
         launch_job(j, 1);
-        CHECK(job_is_completed(j) && stage(j, i / 2)->status != EXITED(0));
+        CHECK(job_is_completed(j) && stage(j, i / 2)->status == EXITED(127));
         call_everything(j);
     }
+}
+
+CASE(a_binary_file_does_not_run_through_sh)
+{
+    init_shell();
+    create("binary", 0755, "exit 0");
+    CHECK_EQ(truncate("binary", 20), 0);
+    check_failure("./binary", 126, "./binary: Exec format error\n");
 }

@@ -77,8 +77,10 @@ CASE(the_programs_own_child_keeps_its_status)
 CASE(a_status_that_the_program_took_shows_as_127)
 {
     init_shell();
-    job *polled = in_background("true"), *awaited = in_background("true");
-    CHECK(waitpid(polled->pgid, NULL, 0) > 0 && waitpid(awaited->pgid, NULL, 0) > 0);
+    job *polled = in_background("true");
+    CHECK(waitpid(polled->pgid, NULL, 0) > 0);
+    job *awaited = in_background("true");
+    CHECK(waitpid(awaited->pgid, NULL, 0) > 0);
     wait_for_job(awaited);
     CHECK_ENDED(awaited, EXITED(127));
     update_status();
@@ -191,4 +193,13 @@ CASE(a_job_that_the_program_reaped_is_not_signalled)
     update_status();
     CHECK(stage(bystander, 0)->stopped && !stage(bystander, 0)->completed);
     CHECK_ENDED(j, EXITED(127));
+}
+
+CASE(a_job_is_continued_without_job_control)
+{
+    init_shell();
+    signal(SIGCONT, _exit);
+    job *j = in_foreground("puppet stop 7 | puppet stop 7");
+    continue_job(j, 1);
+    CHECK_ENDED(j, EXITED(7));
 }
