@@ -33,26 +33,32 @@ thread_local! {
 
 /// Runs the body of an export, and converts its result.
 pub(super) fn guarded(body: impl FnOnce() -> Result<c_int>) -> c_int {
-    let bug = |_| Err(Error::new(ErrorKind::System, "internal error in jobctl"));
-    catch_unwind(AssertUnwindSafe(body))
-        .unwrap_or_else(bug)
-        .unwrap_or_else(|error| {
-            let message = CString::new(error.to_string()).unwrap_or_default();
-            // This fails only while the thread is exiting.
-            let _ = LAST.try_with(|last| last.replace((message, error.errno().unwrap_or(0))));
-            match error.kind() {
-                ErrorKind::InvalidArgument => JOBCTL_EINVAL,
-                ErrorKind::NoSuchJob => JOBCTL_ENOSUCHJOB,
-                ErrorKind::AmbiguousJob => JOBCTL_EAMBIGUOUS,
-                ErrorKind::Ended => JOBCTL_EENDED,
-                ErrorKind::NoJobs => JOBCTL_ENOJOBS,
-                ErrorKind::TimedOut => JOBCTL_ETIMEDOUT,
-                ErrorKind::Interrupted => JOBCTL_EINTR,
-                ErrorKind::Terminal => JOBCTL_ETERMINAL,
-                ErrorKind::Forked => JOBCTL_EFORKED,
-                ErrorKind::System => JOBCTL_ESYSTEM,
-            }
-        })
+    finish(catch_unwind(AssertUnwindSafe(body)))
+}
+
+// One copy for all exports keeps the library small.
+#[inline(never)]
+fn finish(outcome: std::thread::Result<Result<c_int>>) -> c_int {
+    let error = match outcome {
+        Ok(Ok(value)) => return value,
+        Ok(Err(error)) => error,
+        Err(_) => Error::new(ErrorKind::System, "internal error in jobctl"),
+    };
+    let message = CString::new(error.to_string()).unwrap_or_default();
+    // This fails only while the thread is exiting.
+    let _ = LAST.try_with(|last| last.replace((message, error.errno().unwrap_or(0))));
+    match error.kind() {
+        ErrorKind::InvalidArgument => JOBCTL_EINVAL,
+        ErrorKind::NoSuchJob => JOBCTL_ENOSUCHJOB,
+        ErrorKind::AmbiguousJob => JOBCTL_EAMBIGUOUS,
+        ErrorKind::Ended => JOBCTL_EENDED,
+        ErrorKind::NoJobs => JOBCTL_ENOJOBS,
+        ErrorKind::TimedOut => JOBCTL_ETIMEDOUT,
+        ErrorKind::Interrupted => JOBCTL_EINTR,
+        ErrorKind::Terminal => JOBCTL_ETERMINAL,
+        ErrorKind::Forked => JOBCTL_EFORKED,
+        ErrorKind::System => JOBCTL_ESYSTEM,
+    }
 }
 
 /// Like [`guarded`], for an export that returns 0 on success.

@@ -2,11 +2,15 @@
 //!
 //! It makes no system call, and no operation on one job walks the others.
 
+mod index;
+
 use super::error::{Error, ErrorKind, Result};
 use super::record::Record;
 use super::status::{Job, State, Status, Usage};
 use crate::sys::Pid;
-use std::collections::{BTreeMap, BTreeSet};
+use index::Index;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::mem::discriminant;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -14,15 +18,12 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 static NEXT_JOB: AtomicU64 = AtomicU64::new(1);
 
 /// A job's claim to be the current one. POSIX puts stopped jobs first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
     Foreground,
     Background,
     Stopped,
 }
-
-/// Orders jobs by standing, then by when they got it.
-type Rank = (Standing, u64);
 
 /// What became of one process.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +35,8 @@ pub struct Update {
 
 struct Entry {
     record: Record,
-    listing: Option<(u32, Rank)>,
+    /// Its number and its rank.
+    listing: Option<(u32, u64)>,
     /// Its key in `Table::news`.
     news: Option<u64>,
 }
@@ -44,16 +46,16 @@ pub struct Table {
     // Boxed, because the nodes of a tree are often half empty.
     jobs: BTreeMap<Job, Box<Entry>>,
     /// Several jobs may have had the same pid.
-    by_pid: BTreeSet<(Pid, Job)>,
-    by_number: BTreeMap<u32, Job>,
-    free_numbers: BTreeSet<u32>,
-    by_rank: BTreeMap<Rank, Job>,
-    /// Jobs with an unreported change, oldest first.
-    news: BTreeMap<u64, Job>,
-    /// Processes of forgotten jobs, still to be reaped.
-    disowned: BTreeSet<Pid>,
-    /// The jobs that have not ended.
-    live: BTreeSet<Job>,
+    by_pid: Index,
+    by_number: Index,
+    free_numbers: BinaryHeap<Reverse<u32>>,
+    by_rank: Index,
+    /// Jobs with an unreported change, by its time.
+    news: Index,
+    /// Forgotten jobs, by the pids that are still to be reaped.
+    disowned: Index,
+    /// The jobs that have not ended, all under one key.
+    live: Index,
     clock: u64,
 }
 
@@ -69,7 +71,7 @@ impl Table {
         let job = Job(NEXT_JOB.fetch_add(1, Relaxed));
         for pid in record.live_pids() {
             // The kernel reuses a pid only once it has been reaped.
-            self.disowned.remove(&pid);
+            self.disowned_has_ended(pid);
             if let Some(former) = self.with_pid(pid) {
                 self.apply(
                     former,
@@ -80,16 +82,16 @@ impl Table {
                     }],
                 );
             }
-            self.by_pid.insert((pid, job));
+            self.by_pid.insert(pid as u64, job);
         }
-        let number = self
-            .free_numbers
-            .pop_first()
-            .unwrap_or(self.by_number.len() as u32 + 1);
-        let rank = (standing, self.tick());
-        self.by_number.insert(number, job);
+        let number = match self.free_numbers.pop() {
+            Some(Reverse(lowest)) => lowest,
+            None => self.by_number.jobs().len() as u32 + 1,
+        };
+        let rank = self.rank(standing);
+        self.by_number.insert(number.into(), job);
         self.by_rank.insert(rank, job);
-        self.live.insert(job);
+        self.live.insert(0, job);
         let listing = Some((number, rank));
         self.jobs.insert(
             job,
@@ -105,6 +107,11 @@ impl Table {
     fn tick(&mut self) -> u64 {
         self.clock += 1;
         self.clock
+    }
+
+    /// Orders jobs by standing, then by when they got it.
+    fn rank(&mut self, standing: Standing) -> u64 {
+        (standing as u64) << 62 | self.tick()
     }
 
     fn entry(&mut self, job: Job) -> Result<&mut Entry> {
@@ -148,7 +155,7 @@ impl Table {
             return;
         }
         if after.has_ended() {
-            self.live.remove(&job);
+            self.live.remove(0, job);
         }
         match (before, after) {
             (_, State::Stopped(_)) => self.promote(job, Standing::Stopped),
@@ -181,30 +188,30 @@ impl Table {
 
     /// Makes the job the most recent of those with this standing.
     pub fn promote(&mut self, job: Job, standing: Standing) {
-        let new = (standing, self.tick());
+        let new = self.rank(standing);
         if let Ok(Entry {
             listing: Some((_, rank)),
             ..
         }) = self.entry(job)
         {
             let old = std::mem::replace(rank, new);
-            self.by_rank.remove(&old);
+            self.by_rank.remove(old, job);
             self.by_rank.insert(new, job);
         }
     }
 
     pub fn acknowledge(&mut self, job: Job) -> Result<()> {
         if let Some(key) = self.entry(job)?.news.take() {
-            self.news.remove(&key);
+            self.news.remove(key, job);
         }
         Ok(())
     }
 
     pub fn unlist(&mut self, job: Job) -> Result<()> {
         if let Some((number, rank)) = self.entry(job)?.listing.take() {
-            self.by_number.remove(&number);
-            self.by_rank.remove(&rank);
-            self.free_numbers.insert(number);
+            self.by_number.remove(number.into(), job);
+            self.by_rank.remove(rank, job);
+            self.free_numbers.push(Reverse(number));
         }
         Ok(())
     }
@@ -213,10 +220,12 @@ impl Table {
         self.acknowledge(job)?;
         self.unlist(job)?;
         let record = self.jobs.remove(&job).ok_or_else(gone)?.record;
-        self.live.remove(&job);
-        self.disowned.extend(record.live_pids());
+        self.live.remove(0, job);
         for stage in &record.stages {
-            self.by_pid.remove(&(stage.pid, job));
+            self.by_pid.remove(stage.pid as u64, job);
+            if !stage.state.has_ended() {
+                self.disowned.insert(stage.pid as u64, job);
+            }
         }
         Ok(())
     }
@@ -247,43 +256,50 @@ impl Table {
 
     /// The current job, the previous job, and so on.
     pub fn most_recent_first(&self) -> impl Iterator<Item = Job> {
-        self.by_rank.values().rev().copied()
+        self.by_rank.jobs().rev()
     }
 
     /// The listed jobs, by ascending number.
     pub fn listed(&self) -> impl Iterator<Item = Job> {
-        self.by_number.values().copied()
+        self.by_number.jobs()
     }
 
     pub fn with_number(&self, number: u32) -> Option<Job> {
-        self.by_number.get(&number).copied()
+        self.by_number.get(number.into())
     }
 
     /// The newest job that has, or had, this pid.
     pub fn with_pid(&self, pid: Pid) -> Option<Job> {
-        let mut owners = self.by_pid.range((pid, Job(0))..=(pid, Job(u64::MAX)));
-        owners.next_back().map(|&(_, job)| job)
+        self.by_pid.get(pid as u64)
     }
 
     pub fn oldest_news(&self) -> Option<Job> {
-        self.news.values().next().copied()
+        self.news.jobs().next()
     }
 
-    pub fn live(&self) -> &BTreeSet<Job> {
-        &self.live
+    /// The jobs that have not ended.
+    pub fn live(&self) -> impl Iterator<Item = Job> {
+        self.live.jobs()
     }
 
-    pub fn disowned(&self) -> &BTreeSet<Pid> {
-        &self.disowned
+    /// The processes of forgotten jobs that are still to be reaped.
+    pub fn disowned(&self) -> impl Iterator<Item = Pid> {
+        self.disowned.keys().map(|pid| pid as Pid)
+    }
+
+    pub fn is_disowned(&self, pid: Pid) -> bool {
+        self.disowned.get(pid as u64).is_some()
     }
 
     pub fn disowned_has_ended(&mut self, pid: Pid) {
-        self.disowned.remove(&pid);
+        if let Some(job) = self.disowned.get(pid as u64) {
+            self.disowned.remove(pid as u64, job);
+        }
     }
 
     /// Whether any process is still ours to reap.
     pub fn has_children(&self) -> bool {
-        !self.live.is_empty() || !self.disowned.is_empty()
+        self.live().next().is_some() || self.disowned().next().is_some()
     }
 }
 

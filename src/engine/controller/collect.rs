@@ -100,7 +100,7 @@ impl Locked<'_> {
 
     fn collect_disowned(&mut self, pid: Pid) {
         self.let_sleepers_wake(&[pid]);
-        if self.table.disowned().contains(&pid)
+        if self.table.is_disowned(pid)
             && self
                 .take(pid)
                 .is_some_and(|update| update.state.has_ended())
@@ -129,9 +129,7 @@ impl Locked<'_> {
                 .filter(|_| repeats < 3)
                 .map(|pid| (pid, self.table.with_pid(pid)))
             {
-                Some((pid, _)) if self.table.disowned().contains(&pid) => {
-                    self.collect_disowned(pid)
-                }
+                Some((pid, _)) if self.table.is_disowned(pid) => self.collect_disowned(pid),
                 Some((pid, Some(job))) if self.reapable(job).contains(&pid) => self.collect(job),
                 _ => {
                     self.sweep();
@@ -144,10 +142,10 @@ impl Locked<'_> {
 
     /// Asks after every process of ours.
     fn sweep(&mut self) {
-        for job in Vec::from_iter(self.table.live().iter().copied()) {
+        for job in Vec::from_iter(self.table.live()) {
             self.collect(job);
         }
-        for pid in Vec::from_iter(self.table.disowned().iter().copied()) {
+        for pid in Vec::from_iter(self.table.disowned()) {
             self.collect_disowned(pid);
         }
     }
@@ -155,7 +153,7 @@ impl Locked<'_> {
     /// Keeps forgotten jobs from lingering as zombies in a host that never asks
     /// for news.
     pub fn tidy(&mut self) {
-        if !self.table.disowned().is_empty() && self.watcher.is_none() {
+        if self.table.disowned().next().is_some() && self.watcher.is_none() {
             self.collect_all();
         }
     }

@@ -170,7 +170,7 @@ impl Controller {
     /// shell does when it is hung up. An error does not spare the other jobs.
     pub fn hang_up_all(&self) -> Result<()> {
         let mut state = self.lock()?;
-        let jobs = Vec::from_iter(state.table.live().iter().copied());
+        let jobs = Vec::from_iter(state.table.live());
         let errors = jobs
             .into_iter()
             .filter_map(|job| state.signal(job, libc::SIGHUP).err());

@@ -153,7 +153,7 @@ impl Controller {
             if let Some(job) = state.table.oldest_news() {
                 return state.table.report(job);
             }
-            if state.table.live().is_empty() {
+            if state.table.live().next().is_none() {
                 return Err(Error::new(ErrorKind::NoJobs, "there is no job to wait for"));
             }
             waiter.sleep(&mut state, can_sleep.then_some(Children::All))?;

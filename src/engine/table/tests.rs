@@ -5,6 +5,7 @@ use crate::engine::job_id;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 
 /// Few enough for pids to be used again.
@@ -196,7 +197,7 @@ impl Model {
             assert_eq!(status.marker() == '+', Some(known.job) == current);
             assert_eq!(status.marker() == '-', Some(known.job) == previous);
             assert_eq!(
-                table.live().contains(&known.job),
+                table.live().any(|job| job == known.job),
                 !status.state().has_ended()
             );
             if let Some(number) = known.number {
@@ -210,7 +211,7 @@ impl Model {
             assert_eq!(table.with_pid(pid), newest.map(|known| known.job));
         }
         assert_eq!(table.oldest_news(), self.news.first().copied());
-        assert_eq!(table.disowned(), &self.disowned);
+        assert_eq!(BTreeSet::from_iter(table.disowned()), self.disowned);
     }
 }
 
@@ -265,8 +266,8 @@ proptest! {
             model.table.remove(known.job).unwrap();
         }
         let Table { jobs, by_pid, by_number, by_rank, news, live, .. } = model.table;
-        let left = [jobs.len(), by_pid.len(), by_number.len(), by_rank.len(), news.len(), live.len()];
-        prop_assert_eq!(left, [0; 6]);
+        let indexes = [by_pid, by_number, by_rank, news, live];
+        prop_assert_eq!((jobs.len(), indexes.map(|index| index.jobs().len())), (0, [0; 5]));
     }
 
     #[test]

@@ -1,0 +1,34 @@
+//! Jobs in the order of a key.
+//!
+//! All of the table's indexes have this one type, because each further kind of
+//! tree adds 4 KB to the shared library.
+
+use crate::engine::status::Job;
+use std::collections::BTreeSet;
+
+#[derive(Default)]
+pub struct Index(BTreeSet<(u64, Job)>);
+
+impl Index {
+    pub fn insert(&mut self, key: u64, job: Job) {
+        self.0.insert((key, job));
+    }
+
+    pub fn remove(&mut self, key: u64, job: Job) {
+        self.0.remove(&(key, job));
+    }
+
+    /// The newest job with this key.
+    pub fn get(&self, key: u64) -> Option<Job> {
+        let mut found = self.0.range((key, Job(0))..=(key, Job(u64::MAX)));
+        found.next_back().map(|&(_, job)| job)
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = u64> {
+        self.0.iter().map(|&(key, _)| key)
+    }
+
+    pub fn jobs(&self) -> impl DoubleEndedIterator<Item = Job> + ExactSizeIterator {
+        self.0.iter().map(|&(_, job)| job)
+    }
+}
