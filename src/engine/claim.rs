@@ -23,6 +23,7 @@ pub enum Refusal {
 pub struct Claim {
     pub group: Pid,
     former_group: Pid,
+    parents_group: Option<Pid>,
 }
 
 impl Claim {
@@ -32,6 +33,7 @@ impl Claim {
         let claim = Self {
             group: process::id(),
             former_group: process::own_group(),
+            parents_group: process::group_of(process::parent()).ok(),
         };
         let access = Access::new(fd);
         if claim.former_group != claim.group {
@@ -42,6 +44,11 @@ impl Claim {
             return Err(Refusal::HandOver(errno));
         }
         Ok(claim)
+    }
+
+    /// Whether `group` is that of whoever started us.
+    pub fn is_outer(&self, group: Pid) -> bool {
+        group != self.group && (group == self.former_group || Some(group) == self.parents_group)
     }
 
     /// Rejoins the former group if it still exists, and gives it the terminal
@@ -59,6 +66,7 @@ impl Claim {
 }
 
 fn await_foreground(fd: RawFd, wait: bool) -> Result<(), Refusal> {
+    terminal::check_controlling(fd).map_err(Refusal::NotControlling)?;
     for _ in 0..TRIES {
         let foreground = terminal::foreground(fd).map_err(Refusal::NotControlling)?;
         // Nobody is above a session leader to give it the terminal.

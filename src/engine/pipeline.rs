@@ -11,7 +11,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// Stages joined by pipes, each one's output to the next one's input. It can
-/// be launched any number of times.
+/// be launched any number of times. Since it may hold callbacks that borrow, it
+/// stays on the thread that built it.
 ///
 /// A bad argument to a method of a stage, such as one with a NUL byte, makes
 /// the launch fail with a message that names it.

@@ -54,8 +54,10 @@ pub struct Table {
     news: Index,
     /// Forgotten jobs, by the pids that are still to be reaped.
     disowned: Index,
-    /// The jobs that have not ended, all under one key.
+    /// The jobs that have not ended, by handle.
     live: Index,
+    /// The handle that `next_live` gave last.
+    turn: u64,
     clock: u64,
 }
 
@@ -91,7 +93,7 @@ impl Table {
         let rank = self.rank(standing);
         self.by_number.insert(number.into(), job);
         self.by_rank.insert(rank, job);
-        self.live.insert(0, job);
+        self.live.insert(job.0, job);
         let listing = Some((number, rank));
         self.jobs.insert(
             job,
@@ -155,7 +157,7 @@ impl Table {
             return;
         }
         if after.has_ended() {
-            self.live.remove(0, job);
+            self.live.remove(job.0, job);
         }
         match (before, after) {
             (_, State::Stopped(_)) => self.promote(job, Standing::Stopped),
@@ -171,17 +173,21 @@ impl Table {
         }
     }
 
-    /// Notes that the caller has continued the job, which is no news to it.
-    pub fn mark_running(&mut self, job: Job) {
+    /// Notes that the job has been continued.
+    pub fn mark_continued(&mut self, job: Job) {
         let Ok(record) = self.get(job) else { return };
         let running = |pid| Update {
             pid,
             state: State::Running,
             usage: None,
         };
-        let updates: Vec<_> = record.live_pids().map(running).collect();
-        if !updates.is_empty() {
-            self.apply(job, &updates);
+        self.apply(job, &Vec::from_iter(record.live_pids().map(running)));
+    }
+
+    /// The same, where that is no news to the caller.
+    pub fn mark_running(&mut self, job: Job) {
+        self.mark_continued(job);
+        if self.live.get(job.0).is_some() {
             let _ = self.acknowledge(job);
         }
     }
@@ -220,7 +226,7 @@ impl Table {
         self.acknowledge(job)?;
         self.unlist(job)?;
         let record = self.jobs.remove(&job).ok_or_else(gone)?.record;
-        self.live.remove(0, job);
+        self.live.remove(job.0, job);
         for stage in &record.stages {
             self.by_pid.remove(stage.pid as u64, job);
             if !stage.state.has_ended() {
@@ -278,8 +284,13 @@ impl Table {
     }
 
     /// The jobs that have not ended.
-    pub fn live(&self) -> impl Iterator<Item = Job> {
+    pub fn live(&self) -> impl ExactSizeIterator<Item = Job> {
         self.live.jobs()
+    }
+
+    /// Goes round the jobs that have not ended, one per call.
+    pub fn next_live(&mut self) -> Option<Job> {
+        self.live.after(self.turn).inspect(|job| self.turn = job.0)
     }
 
     /// The processes of forgotten jobs that are still to be reaped.

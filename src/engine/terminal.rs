@@ -19,9 +19,17 @@ pub struct Terminal {
 
 /// What the host gets back with the terminal.
 pub struct Loan {
-    /// The modes of its line editor, if that was active.
-    raw_modes: Option<Modes>,
+    /// Its modes, if they were not the baseline: those of its line editor.
+    own_modes: Option<Modes>,
     nonblocking: [bool; 3],
+}
+
+impl Loan {
+    fn restore_streams(&self) {
+        for (stream, was) in (0..).zip(self.nonblocking) {
+            fd::set_nonblocking(stream, was);
+        }
+    }
 }
 
 fn refused(refusal: Refusal) -> Error {
@@ -78,11 +86,16 @@ impl Terminal {
     /// Makes the terminal fit for a job, with its `saved` modes if it has any.
     /// Gives `None` if someone has put the host itself in the background.
     pub fn prepare(&mut self, saved: Option<&Modes>) -> Option<Loan> {
+        self.lend(saved, true)
+    }
+
+    /// With `adopt`, modes that are no line editor's become the baseline.
+    fn lend(&mut self, saved: Option<&Modes>, adopt: bool) -> Option<Loan> {
         if terminal::foreground(self.fd()).is_ok_and(|group| group != self.claim.group) {
             return None;
         }
         let current = Modes::of(self.fd()).unwrap_or(self.baseline);
-        if current.is_canonical() {
+        if adopt && current.is_canonical() {
             self.baseline = current;
         }
         let wanted = saved.unwrap_or(&self.baseline);
@@ -95,7 +108,7 @@ impl Terminal {
             fd::set_nonblocking(stream, false);
         }
         Some(Loan {
-            raw_modes: (current != self.baseline).then_some(current),
+            own_modes: (current != self.baseline).then_some(current),
             nonblocking,
         })
     }
@@ -107,6 +120,11 @@ impl Terminal {
     /// Takes the terminal back, and returns the modes that the job left. With
     /// `keep_modes` those become the baseline, which is how `stty` works.
     pub fn take_back(&mut self, loan: Loan, keep_modes: bool) -> Option<Modes> {
+        loan.restore_streams();
+        // The host was stopped meanwhile, and is in its own shell's background.
+        if terminal::foreground(self.fd()).is_ok_and(|holder| self.claim.is_outer(holder)) {
+            return None;
+        }
         // Errors mean that the terminal has hung up: there is nothing to mend.
         let access = Access::new(self.fd());
         let _ = access.set_foreground(self.claim.group);
@@ -114,19 +132,24 @@ impl Terminal {
         if keep_modes {
             self.baseline = left.unwrap_or(self.baseline);
         }
-        let wanted = loan.raw_modes.unwrap_or(self.baseline);
-        if left != Some(wanted) && (left.is_some() || !keep_modes || loan.raw_modes.is_some()) {
+        let wanted = loan.own_modes.unwrap_or(self.baseline);
+        if left != Some(wanted) && (left.is_some() || !keep_modes || loan.own_modes.is_some()) {
             let _ = access.set_modes(&wanted);
-        }
-        for (stream, was) in (0..).zip(loan.nonblocking) {
-            fd::set_nonblocking(stream, was);
         }
         left
     }
 
+    /// Ends the loan, and leaves the terminal with whoever has it.
+    pub fn write_off(&mut self) {
+        if let Some((_, loan)) = self.borrower.take() {
+            loan.restore_streams();
+        }
+    }
+
     /// Gives the terminal up as it was found, calls `stop`, and takes it again.
     pub fn while_released(&mut self, stop: impl FnOnce()) -> Result<()> {
-        let loan = self.prepare(None);
+        // Even canonical modes may be the host's alone, as at a password prompt.
+        let loan = self.lend(None, false);
         self.claim.release(self.fd());
         stop();
         self.claim = Claim::take(self.fd(), true).map_err(refused)?;

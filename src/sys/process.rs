@@ -8,6 +8,10 @@ pub fn id() -> Pid {
     unistd::getpid().as_raw()
 }
 
+pub fn parent() -> Pid {
+    unistd::getppid().as_raw()
+}
+
 pub fn own_group() -> Pid {
     unistd::getpgrp().as_raw()
 }

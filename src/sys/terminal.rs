@@ -17,7 +17,24 @@ pub fn open_controlling() -> Result<OwnedFd, Errno> {
     .map(fd::out_of_the_way)
 }
 
-/// The foreground group. Fails unless `fd` is the controlling terminal.
+/// Fails unless `fd` is the controlling terminal. [`foreground`] cannot tell:
+/// Linux answers that on the master of any pty.
+pub fn check_controlling(fd: RawFd) -> Result<(), Errno> {
+    // SAFETY: neither call takes a pointer.
+    let (its, ours) = unsafe {
+        (
+            retry(|| Errno::result(libc::tcgetsid(fd)))?,
+            libc::getsid(0),
+        )
+    };
+    if its == ours {
+        Ok(())
+    } else {
+        Err(Errno::ENOTTY)
+    }
+}
+
+/// The foreground group.
 pub fn foreground(fd: RawFd) -> Result<Pid, Errno> {
     // SAFETY: `tcgetpgrp` takes no pointer.
     retry(|| Errno::result(unsafe { libc::tcgetpgrp(fd) }))

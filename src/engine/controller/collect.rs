@@ -16,8 +16,11 @@ use std::time::Duration;
 /// How often to look whether an event left for a sleeper is still there.
 const HANDSHAKE: Duration = Duration::from_millis(1);
 
+/// Up to this many live jobs, each poll asks whether any has been lost.
+const FEW: usize = 8;
+
 impl Locked<'_> {
-    /// Sleeps until one of `children` has an event.
+    /// Sleeps until one of `children` has an event, and takes it if it is a job's.
     pub fn sleep(&mut self, children: Children) -> Result<(), Errno> {
         self.sleepers.push(children);
         let woken = self.unlocked(|| wait::sleep(children));
@@ -25,7 +28,11 @@ impl Locked<'_> {
             self.sleepers.swap_remove(index);
         }
         self.announce();
-        woken.map(drop)
+        // By pid, since a handler of the host may have reaped it by now.
+        if let Some(job) = woken?.and_then(|pid| self.table.with_pid(pid)) {
+            self.collect(job);
+        }
+        Ok(())
     }
 
     fn has_sleeper(&self, pid: Pid) -> bool {
@@ -115,7 +122,10 @@ impl Locked<'_> {
         let mut last = None;
         while !self.is_snapshot && self.table.has_children() {
             let pid = match wait::peek(Children::All) {
-                Ok(None) => return true,
+                Ok(None) => {
+                    self.look_for_lost();
+                    return true;
+                }
                 Ok(Some(pid)) => Some(pid),
                 Err(_) => None,
             };
@@ -140,8 +150,19 @@ impl Locked<'_> {
         true
     }
 
+    /// A process that someone else has reaped leaves no event. Among many jobs,
+    /// each poll asks after one in turn, and so does not walk the table.
+    fn look_for_lost(&mut self) {
+        let count = self.table.live().len();
+        for _ in 0..if count <= FEW { count } else { 1 } {
+            if let Some(job) = self.table.next_live() {
+                self.collect(job);
+            }
+        }
+    }
+
     /// Asks after every process of ours.
-    fn sweep(&mut self) {
+    pub fn sweep(&mut self) {
         for job in Vec::from_iter(self.table.live()) {
             self.collect(job);
         }

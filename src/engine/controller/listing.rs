@@ -34,7 +34,9 @@ impl Controller {
         self.read().map_or_else(
             |_| Vec::new(),
             |mut state| {
-                state.collect_all();
+                if state.collect_all() && !state.is_snapshot {
+                    state.sweep();
+                }
                 state.table.listed().collect()
             },
         )
@@ -72,6 +74,7 @@ impl Controller {
     /// runs on unreported, and is reaped by a later launch or wait.
     pub fn forget(&self, job: Job) -> Result<()> {
         let mut state = self.read()?;
+        state.collect(job);
         if !state.is_snapshot && state.foreground_job() == Some(job) {
             state.take_terminal_back();
         }

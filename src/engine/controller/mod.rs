@@ -216,8 +216,8 @@ impl Drop for Controller {
         }
         watcher::stop(&self.shared);
         let mut state = self.shared.lock();
-        state.collect_all();
         state.release_terminal();
+        state.collect_all();
         self.host_signals.restore();
     }
 }

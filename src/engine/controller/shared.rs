@@ -5,8 +5,9 @@ use crate::engine::events::Events;
 use crate::engine::status::{Job, State as JobState};
 use crate::engine::table::{Standing, Table};
 use crate::engine::terminal::Terminal;
+use crate::sys::signal::{self, Target};
 use crate::sys::wait::Children;
-use crate::sys::{process, terminal};
+use crate::sys::{Errno, process, terminal};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -173,24 +174,33 @@ impl State {
             self.table.promote(job, Standing::Background);
         }
     }
+}
 
+impl Locked<'_> {
     /// Leaves full job control.
     pub fn release_terminal(&mut self) {
-        if let (Some(job), Some(terminal)) = (self.foreground_job(), &self.terminal) {
-            let holder = terminal::foreground(terminal.fd()).ok();
-            let is_ours = self.table.get(job).is_ok_and(|record| {
-                // A nested shell gives the terminal to a group of its own.
-                record.group == holder
-                    || record
-                        .live_pids()
-                        .any(|pid| process::group_of(pid).ok() == holder)
-            });
-            if is_ours {
-                self.take_terminal_back();
+        if let Some(job) = self.foreground_job() {
+            if self.has_third_party_taken_terminal_from(job) {
+                self.terminal.iter_mut().for_each(Terminal::write_off);
             }
+            self.collect(job);
+            self.take_terminal_back();
         }
         if let Some(terminal) = self.terminal.take() {
             terminal.release();
         }
+    }
+
+    fn has_third_party_taken_terminal_from(&self, job: Job) -> bool {
+        let (Some(terminal), Ok(record)) = (&self.terminal, self.table.get(job)) else {
+            return false;
+        };
+        terminal::foreground(terminal.fd()).is_ok_and(|holder| {
+            // A nested shell gives the terminal to a group of its own.
+            let is_in_it = |pid| process::group_of(pid) == Ok(holder);
+            Some(holder) != record.group
+                && !record.live_pids().chain([0]).any(is_in_it)
+                && signal::send(Target::Group(holder), 0) != Err(Errno::ESRCH)
+        })
     }
 }

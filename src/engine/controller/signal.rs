@@ -67,6 +67,9 @@ impl Locked<'_> {
             true => inherited_targets(self.table.get(job)?),
             false => targets(self.table.get(job)?),
         };
+        if targets.is_empty() {
+            self.collect(job);
+        }
         send(&targets, signal)?;
         // Sent whatever the table says: a stop may be on its way.
         if [libc::SIGTERM, libc::SIGHUP].contains(&signal) {
@@ -76,6 +79,8 @@ impl Locked<'_> {
         // nor that it has ended. A wait must not find it stopped then.
         if [libc::SIGTERM, libc::SIGHUP, libc::SIGKILL].contains(&signal) {
             self.table.mark_running(job);
+        } else if signal == libc::SIGCONT {
+            self.table.mark_continued(job);
         }
         Ok(())
     }

@@ -149,6 +149,9 @@ impl Controller {
         let mut waiter = Waiter::new(timeout);
         let mut state = self.lock()?;
         loop {
+            if let Some(job) = state.table.oldest_news() {
+                state.collect(job);
+            }
             let can_sleep = state.table.oldest_news().is_some() || state.collect_all();
             if let Some(job) = state.table.oldest_news() {
                 return state.table.report(job);

@@ -24,6 +24,14 @@ impl Index {
         found.next_back().map(|&(_, job)| job)
     }
 
+    /// The first job whose key is above `key`, or else the first of all.
+    pub fn after(&self, key: u64) -> Option<Job> {
+        let later = self
+            .0
+            .range((key, Job(u64::MAX))..=(u64::MAX, Job(u64::MAX)));
+        later.chain(self.0.first()).map(|&(_, job)| job).next()
+    }
+
     pub fn keys(&self) -> impl Iterator<Item = u64> {
         self.0.iter().map(|&(key, _)| key)
     }
