@@ -1,0 +1,3 @@
+module gosh
+
+go 1.19
