@@ -1,0 +1,19 @@
+//! The embedding API, through Rust, through C callers and through the examples.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod controller;
+mod events;
+mod failures;
+mod guest;
+mod kit;
+mod launch;
+mod modes;
+mod pipelines;
+mod signals;
+mod status;
+mod suspend;
+mod table;
+mod threads;
+mod wait;
