@@ -125,7 +125,7 @@ fn it_suits_edge_triggered_epoll() {
             epoll
         };
         let mut left = 50;
-        for _ in 0..left {
+        for _ in 0..50 {
             jobs.launch(&command(&["true"]), Background).unwrap();
             left -= std::iter::from_fn(|| jobs.wait_any(NOW).ok()).count();
         }

@@ -3,8 +3,10 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod callers;
 mod controller;
 mod events;
+mod examples;
 mod failures;
 mod guest;
 mod kit;

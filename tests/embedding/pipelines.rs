@@ -233,6 +233,7 @@ fn a_stage_starts_with_clean_signals_except_those_to_ignore() {
     with(Mode::Groups, |jobs| {
         catch(Signal::SIGUSR1, SaFlags::empty());
         ignore(Signal::SIGPIPE);
+        ignore(Signal::SIGXFSZ);
         SigSet::from(Signal::SIGTERM).thread_block().unwrap();
         let mut pipeline = command(&SLEEP);
         let stage = pipeline.command(SLEEP);
@@ -335,7 +336,7 @@ fn a_callback_that_panics_exits_with_101() {
 }
 
 #[test]
-fn a_callback_can_list_the_parents_jobs_but_not_control_them() {
+fn a_callback_can_list_and_signal_the_parents_jobs_but_no_more() {
     with(Mode::Full, |jobs| {
         jobs.event_fd().unwrap();
         let (job, _) = jobs.sleeper(Background);
@@ -343,14 +344,14 @@ fn a_callback_can_list_the_parents_jobs_but_not_control_them() {
         pipeline.callback(|| {
             assert_eq!(jobs.jobs(), [job]);
             assert_eq!(jobs.status(job).unwrap().state(), State::Running);
-            assert_eq!(kind(jobs.signal(job, libc::SIGKILL)), ErrorKind::Forked);
+            jobs.signal(job, libc::SIGKILL).unwrap();
             assert_eq!(kind(jobs.wait(job, None)), ErrorKind::Forked);
             let launched = jobs.launch(&command(&["true"]), Foreground);
             assert_eq!(kind(launched), ErrorKind::Forked);
             0
         });
         assert_eq!(jobs.run(&pipeline).state(), State::Exited(0));
-        assert_eq!(jobs.status(job).unwrap().state(), State::Running);
+        assert_eq!(jobs.outcome(job), killed(libc::SIGKILL));
     });
 }
 

@@ -72,6 +72,25 @@ fn other_signals_leave_a_stopped_job_stopped() {
 }
 
 #[test]
+fn a_job_that_dies_as_soon_as_it_is_sent_sigcont_is_not_found_stopped() {
+    with(Mode::Groups, |jobs| {
+        // While it gives its memory back, the kernel shows neither the continue nor the end.
+        let mut pipeline = jobctl::Pipeline::new();
+        pipeline.callback(|| {
+            std::hint::black_box(vec![1u8; 32 << 20].leak());
+            nix::sys::signal::raise(nix::sys::signal::SIGSTOP).map_or(1, |()| 0)
+        });
+        for _ in 0..3 {
+            let job = jobs.run(&pipeline).job();
+            let pid = jobs.pid(job);
+            jobs.signal(job, libc::SIGCONT).unwrap();
+            while std::fs::read_link(format!("/proc/{pid}/exe")).is_ok() {}
+            assert_eq!(jobs.outcome(job), State::Exited(0));
+        }
+    });
+}
+
+#[test]
 fn a_number_that_is_no_signal_is_refused() {
     with(Mode::Groups, |jobs| {
         let (job, _) = jobs.sleeper(Background);

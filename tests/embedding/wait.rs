@@ -112,7 +112,8 @@ fn a_handler_interrupts_every_kind_of_wait_and_nothing_is_lost() {
                 assert_eq!(kind(jobs.wait_any(limit)), ErrorKind::Interrupted);
             }
             assert_eq!(foreground(), pid);
-            make_zombie(pid);
+            send(pid, Signal::SIGKILL);
+            wait_until("it ends", || !procfs::is_alive(pid));
             assert_eq!(jobs.outcome(job), killed(libc::SIGKILL));
         });
     }
@@ -124,7 +125,7 @@ fn a_restarting_handler_interrupts_a_wait_with_a_time_out() {
         let (job, _) = jobs.sleeper(Background);
         keep_interrupting();
         catch(Signal::SIGALRM, SaFlags::SA_RESTART);
-        let waited = jobs.wait(job, Some(Duration::MAX));
+        let waited = jobs.wait(job, Some(timeout()));
         assert_eq!(kind(waited), ErrorKind::Interrupted);
     });
 }

@@ -1,0 +1,70 @@
+//! The conventions of jobctl.h, through the C programs in c/.
+
+use std::fs;
+
+use crate::support::{CBuild, Link, Session, Start, TempDir, both_paths, repo_path};
+
+/// The program succeeds on both launch paths, and this is all that reaches the terminal.
+#[track_caller]
+pub fn passes(build: CBuild, output: &str) {
+    both_paths(|| {
+        let directory = TempDir::new();
+        let mut command = build.build().command();
+        command.current_dir(directory.path());
+        let mut session = Session::start(Start::Foreground, command);
+        assert_eq!(session.wait_success(), output);
+    });
+}
+
+fn caller(name: &str) -> CBuild {
+    CBuild::new(format!("tests/embedding/c/{name}.c"))
+}
+
+#[test]
+fn null_unknown_values_and_stale_handles_give_errors() {
+    passes(caller("arguments"), "");
+}
+
+#[test]
+fn results_fit_the_room_given_and_strings_are_bytes() {
+    passes(caller("results"), "");
+}
+
+#[test]
+fn every_constant_and_field_means_what_it_says() {
+    passes(caller("mapping"), "");
+}
+
+#[test]
+fn a_callback_flushes_its_own_output_and_can_start_afresh() {
+    for link in [Link::Dynamic, Link::Static] {
+        passes(caller("callbacks").link(link), "before, at exit");
+    }
+}
+
+#[test]
+fn no_reaped_pid_is_signalled_and_no_poll_walks_the_table() {
+    passes(caller("calls"), "");
+}
+
+#[test]
+fn the_header_has_nothing_that_a_foreign_function_interface_cannot_bind() {
+    let header = fs::read_to_string(repo_path("include/jobctl.h")).unwrap();
+    let pieces = header.split("/*");
+    let code = String::from_iter(pieces.filter_map(|piece| Some(piece.split_once("*/")?.1)));
+    assert!(code.contains("int jobctl_launch("));
+    for line in code.lines() {
+        let words = Vec::from_iter(line.split([' ', '(']).filter(|word| !word.is_empty()));
+        let is_bad = match words[..] {
+            ["#define", _] => false,
+            ["#define", _, value] => value.parse::<i32>().is_err(),
+            ["#define", ..] => true,
+            ["typedef", ..] => false,
+            _ => {
+                let by_value = |words: &[&str]| words[0] == "struct" && !words[2].starts_with('*');
+                line.contains("...") || line.contains(':') || words.windows(3).any(by_value)
+            }
+        };
+        assert!(!is_bad, "{line}");
+    }
+}
