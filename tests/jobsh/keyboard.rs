@@ -21,6 +21,18 @@ fn ctrl_c_ends_the_whole_command_line() {
 }
 
 #[test]
+fn a_command_that_dies_of_sigint_counts_as_ctrl_c() {
+    let mut shell = Terminal::new();
+    for line in [
+        "sh -c 'kill -INT $$'; echo on",
+        "echo on $(sh -c 'kill -INT $$')",
+    ] {
+        assert_eq!(shell.run(line), "\n");
+        assert_eq!(shell.run("echo $?"), "130\n");
+    }
+}
+
+#[test]
 fn ctrl_c_ends_a_loop_of_builtins() {
     let mut shell = Terminal::new();
     shell.enter("echo started; while :; do :; done; echo on");

@@ -70,6 +70,21 @@ fn the_exit_trap() {
 }
 
 #[test]
+fn a_subshell_undoes_inner_redirections_before_its_exit_trap() {
+    let set = "f() { trap 'echo a' EXIT; }";
+    check(&[
+        (
+            &format!("{set}; (f >&-); ({{ f; }} >&-); echo $(f >&-)"),
+            "a\na\na\n",
+        ),
+        (
+            &format!("{set}; (f) >out; ( (f) >>out ); echo b; cat out"),
+            "b\na\na\n",
+        ),
+    ]);
+}
+
+#[test]
 fn traps_are_listed_so_that_they_read_back() {
     let set = r#"trap "echo 'a'" INT; trap '' QUIT"#;
     let listed = "trap -- 'echo '\\''a'\\''' INT\ntrap -- '' QUIT\n";

@@ -32,6 +32,8 @@ pub type Flow<T = ()> = Result<T, Unwind>;
 pub struct Nesting {
     /// Compound commands, `eval`s and so on, all told.
     pub depth: usize,
+    /// In a subshell made for one command, the depth of that command.
+    pub sole_command: Option<usize>,
     /// Loops within the innermost function.
     pub loops: usize,
     /// Functions and dot scripts.

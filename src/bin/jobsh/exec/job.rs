@@ -55,8 +55,6 @@ impl Shell {
             return Ok(());
         }
         // The keys went to the job alone, so its fate is all that tells of them.
-        let interrupted =
-            states().any(|state| matches!(state, State::Killed { signal: SIGINT, .. }));
         match status.state() {
             State::Stopped(signal) => {
                 if signal == SIGTSTP {
@@ -64,7 +62,7 @@ impl Shell {
                 }
                 Err(Unwind::Abandon)
             }
-            _ if interrupted && self.jobs.are_controlled => {
+            _ if was_interrupted(&status) && self.jobs.are_controlled => {
                 self.leave_line();
                 self.status = 128 + SIGINT;
                 Err(Unwind::Abandon)
@@ -146,6 +144,9 @@ impl Shell {
         drop(reader);
         let status = self.wait_for(job, false)?;
         self.jobs.forget(job);
+        if self.is_interactive() && was_interrupted(&status) && self.traps.is_default(SIGINT) {
+            signal::note(SIGINT);
+        }
         if self.is_interrupted() {
             self.handle_signals()?;
         }
@@ -153,4 +154,9 @@ impl Shell {
         while output.pop_if(|byte| *byte == b'\n').is_some() {}
         Ok(output)
     }
+}
+
+fn was_interrupted(status: &Status) -> bool {
+    let mut states = status.stages().iter().map(|stage| stage.state());
+    states.any(|state| matches!(state, State::Killed { signal: SIGINT, .. }))
 }

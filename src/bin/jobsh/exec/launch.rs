@@ -140,6 +140,8 @@ impl Shell {
         }
         self.is_subshell = true;
         (self.nesting.loops, self.nesting.traps, self.nesting.trap) = (0, Set::default(), None);
+        let is_sole = matches!(body, Body::Command(..));
+        self.nesting.sole_command = is_sole.then_some(self.nesting.depth + 1);
         // A saved descriptor could keep a pipe open for as long as this subshell runs.
         self.saved_descriptors.clear();
         let _ = match self.jobs.enter_subshell() {

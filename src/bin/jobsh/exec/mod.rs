@@ -87,12 +87,19 @@ impl Shell {
             kind => {
                 let actions = self.resolve_redirections(&command.redirections)?;
                 let run = |shell: &mut Self| shell.deeper(|shell| shell.run_compound(kind, last));
-                if self.redirected(actions, last, run)? {
+                let kept = matches!(kind, Kind::Subshell(_)) || self.is_sole_command();
+                if self.redirected(actions, kept, run)? {
                     return Ok(());
                 }
             }
         }
         self.check_status()
+    }
+
+    /// Whether the subshell exists for the current command alone. Its redirections then last, so
+    /// that `f >file &` keeps no copy of a pipe that someone reads to its end.
+    fn is_sole_command(&self) -> bool {
+        self.nesting.sole_command == Some(self.nesting.depth)
     }
 
     /// Sets the status of a command that is not a job.

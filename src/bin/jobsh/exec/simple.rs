@@ -42,7 +42,9 @@ impl Shell {
                     shell.set_status(shell.status);
                     Ok(())
                 };
-                shell.redirected(changes, last, call).map(drop)
+                shell
+                    .redirected(changes, shell.is_sole_command(), call)
+                    .map(drop)
             } else if let Some(builtin) = builtin {
                 let run = |shell: &mut Self| shell.run_builtin(builtin, &words);
                 shell.redirected(changes, false, run).map(drop)
