@@ -78,6 +78,14 @@ fn a_syntax_error_gives_file_line_and_cause() {
             "4: syntax error: expected a command, found ';'",
         ),
         (
+            "cat <<E\nb\nE \necho c\n",
+            "2: syntax error: the here-document is never closed: no line is exactly 'E'",
+        ),
+        (
+            "cat <<E\n$(\n",
+            "2: syntax error: the here-document is never closed: no line is exactly 'E'",
+        ),
+        (
             "echo >\n",
             "2: syntax error: expected a file's name, found the end of the line",
         ),
@@ -87,6 +95,15 @@ fn a_syntax_error_gives_file_line_and_cause() {
             (format!("a\ns: line {message}\n"), 2)
         );
     }
+}
+
+#[test]
+fn invisible_characters_are_named() {
+    check_errors(&[
+        ("echo\u{A0}a", 127, "no-break space"),
+        ("if\u{A0}true; then :; fi", 2, "no-break space"),
+        ("\x1b[1mif true; then :; fi", 2, "escape code"),
+    ]);
 }
 
 #[test]

@@ -194,7 +194,7 @@ fn redirections() {
 
 #[test]
 fn programs_inherit_only_the_descriptors_of_the_script() {
-    let script = r#"echo '{ ls /proc/self/fd | xargs; echo $(ls /proc/self/fd); } 2>&1 <<E' >s; "$JOBSH" -m s"#;
+    let script = r#"printf '{ ls /proc/self/fd | xargs; echo $(ls /proc/self/fd); } 2>&1 <<E\nE' >s; "$JOBSH" -m s"#;
     check(&[(script, "0 1 2 3\n0 1 2 3\n")]);
 }
 

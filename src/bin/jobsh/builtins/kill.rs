@@ -1,7 +1,6 @@
 //! `kill`.
 
-use jobctl::{ErrorKind, Status};
-use nix::errno::Errno;
+use jobctl::ErrorKind;
 
 use super::{Arguments, Failure, Outcome, for_each, print};
 use crate::shell::Shell;
@@ -47,9 +46,6 @@ fn send(shell: &Shell, operand: &[u8], signal: i32) -> Outcome {
         let table = shell.jobs.visible();
         let job = table.find(sys::path(operand))?;
         match table.signal(job, signal) {
-            Err(error) if error.kind() == ErrorKind::Forked => {
-                send_to_inherited(&table.status(job)?, signal).map_err(|error| error.desc().into())
-            }
             // The job is still listed, and a script cannot know that it has just ended.
             Err(error) if error.kind() == ErrorKind::Ended && signal != 0 => Ok(()),
             sent => sent.map_err(|error| error.to_string()),
@@ -60,24 +56,6 @@ fn send(shell: &Shell, operand: &[u8], signal: i32) -> Outcome {
     };
     sent.map(|()| 0)
         .map_err(|cause| Failure::Error(format!("{name}: {cause}")))
-}
-
-/// Signals a job of the parent shell, of which a subshell has only the pids.
-fn send_to_inherited(status: &Status, signal: i32) -> nix::Result<()> {
-    let stages = status.stages().iter();
-    let live = stages.filter(|stage| !stage.state().has_ended());
-    let mut sent = Err(Errno::ESRCH);
-    for stage in live {
-        let target = status.group().map_or(stage.pid(), |group| -group);
-        sent = sent.or(signal::send(target, signal));
-        if matches!(signal, libc::SIGTERM | libc::SIGHUP) {
-            let _ = signal::send(target, libc::SIGCONT);
-        }
-        if target < 0 {
-            break;
-        }
-    }
-    sent
 }
 
 fn list(shell: &mut Shell, operands: Arguments) -> Outcome {

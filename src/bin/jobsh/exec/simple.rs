@@ -7,6 +7,7 @@ use super::redirect::Resolved;
 use crate::builtins::{self, Builtin};
 use crate::shell::{Flow, Shell, Unwind};
 use crate::syntax::ast::{Redirection, Simple, Span};
+use crate::syntax::invisible_note;
 use crate::sys;
 use crate::text::show;
 
@@ -116,7 +117,10 @@ impl Shell {
         let Some(path) = path else {
             match builtins::is_left_out(&words[0]) {
                 true => self.report(format_args!("{name}: this builtin is not supported")),
-                false => self.report(format_args!("{name}: command not found")),
+                false => self.report(format_args!(
+                    "{name}: command not found{}",
+                    invisible_note(&words[0])
+                )),
             }
             return 127;
         };

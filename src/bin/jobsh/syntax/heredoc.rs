@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::Result;
 use super::ast::{Part, Target, Word};
-use super::lexer::Parser;
+use super::lexer::{Parser, fail_at};
 use super::word::Context;
 
 pub struct PendingDocument {
@@ -13,6 +13,7 @@ pub struct PendingDocument {
     /// The delimiter was quoted, so the body is not expanded.
     verbatim: bool,
     strip_tabs: bool,
+    line: usize,
     body: Rc<OnceCell<Word>>,
 }
 
@@ -26,6 +27,7 @@ impl Parser<'_> {
             delimiter,
             verbatim,
             strip_tabs,
+            line: self.token_line,
             body: Rc::clone(&body),
         });
         Ok(Target::HereDocument(body))
@@ -45,7 +47,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Reads up to the delimiter's line or, as other shells do, the end of the input.
+    /// Reads up to the delimiter's line. Without one, the rest of the script would pass for text.
     fn document_text(&mut self, document: &PendingDocument) -> Result<Vec<u8>> {
         let mut text = Vec::new();
         while self.peek_raw()?.is_some() {
@@ -61,11 +63,14 @@ impl Parser<'_> {
             }
             if text[start..] == document.delimiter {
                 text.truncate(start);
-                break;
+                return Ok(text);
             }
             text.push(b'\n');
         }
-        Ok(text)
+        let delimiter = String::from_utf8_lossy(&document.delimiter);
+        let cause =
+            format!("the here-document is never closed: no line is exactly '{delimiter:.40}'");
+        fail_at(document.line, cause)
     }
 }
 

@@ -28,6 +28,17 @@ pub enum Error {
 
 type Result<T> = std::result::Result<T, Error>;
 
+/// What to add to a message about `text` if that holds something that pasting brings along unseen.
+pub fn invisible_note(text: &[u8]) -> &'static str {
+    if text.windows(2).any(|pair| pair == "\u{A0}".as_bytes()) {
+        " (the command holds a no-break space, U+00A0)"
+    } else if text.windows(2).any(|pair| pair == b"\x1b[") {
+        " (the command holds a terminal's escape code)"
+    } else {
+        ""
+    }
+}
+
 /// Whether `text` can name a variable.
 pub fn is_name(text: &[u8]) -> bool {
     text.first().is_some_and(|first| !first.is_ascii_digit())

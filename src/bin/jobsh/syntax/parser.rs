@@ -1,6 +1,5 @@
 //! Lists, pipelines, simple commands and redirections.
 
-use super::Result;
 use super::ast::{
     self, Access, AndOr, Command, Connector, Kind, List, Part, Pipeline, Redirection, Simple,
     Target, Word,
@@ -8,6 +7,7 @@ use super::ast::{
 use super::lexer::{Parser, Token};
 use super::source::Source;
 use super::word::Context;
+use super::{Error, Result, invisible_note};
 
 /// The tokens that close a list.
 const CLOSERS: [&str; 11] = [
@@ -18,7 +18,10 @@ const CLOSERS: [&str; 11] = [
 /// A blank line gives an empty list. `line` is the number of the next line, and is kept so.
 pub fn parse_command(source: &mut dyn Source, line: &mut usize) -> Result<Option<List>> {
     let mut parser = Parser::new(source, *line);
-    let result = parser.complete_command();
+    let mut result = parser.complete_command();
+    if let Err(Error::Invalid { cause, .. }) = &mut result {
+        cause.push_str(invisible_note(&parser.text));
+    }
     let unread = &parser.text[parser.position..];
     *line = parser.line + usize::from(unread.contains(&b'\n'));
     result
