@@ -68,9 +68,9 @@ impl Claim {
 fn await_foreground(fd: RawFd, wait: bool) -> Result<(), Refusal> {
     terminal::check_controlling(fd).map_err(Refusal::NotControlling)?;
     for _ in 0..TRIES {
-        let foreground = terminal::foreground(fd).map_err(Refusal::NotControlling)?;
+        let is_foreground = terminal::is_foreground(fd).map_err(Refusal::NotControlling)?;
         // Nobody is above a session leader to give it the terminal.
-        if foreground == process::own_group() || wait && process::leads_session() {
+        if is_foreground || wait && process::leads_session() {
             return Ok(());
         }
         if !wait {

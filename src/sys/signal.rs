@@ -202,6 +202,37 @@ pub enum Target {
     Group(Pid),
 }
 
+impl Target {
+    /// Whom to signal to reach `pids`, the unreaped stages of a job with `group`.
+    /// A stage may have left that group, as `timeout` and nested shells do.
+    pub fn covering(pids: impl Iterator<Item = Pid>, group: Option<Pid>) -> Vec<Self> {
+        let mut targets = Vec::new();
+        for pid in pids {
+            let target = match super::process::group_of(pid) {
+                Ok(own) if own == pid || Some(own) == group => Self::Group(own),
+                _ => Self::Process(pid),
+            };
+            if !targets.contains(&target) {
+                targets.push(target);
+            }
+        }
+        targets
+    }
+
+    pub fn group(self) -> Option<Pid> {
+        match self {
+            Self::Group(group) => Some(group),
+            Self::Process(_) => None,
+        }
+    }
+
+    /// The group that is to have the terminal: the job's, if it has members.
+    pub fn holder(targets: &[Self], group: Pid) -> Option<Pid> {
+        let groups = targets.iter().filter_map(|target| target.group());
+        groups.min_by_key(|&other| other != group)
+    }
+}
+
 /// Sends `signal`. The ids that `kill` reads as "everyone" are refused.
 pub fn send(target: Target, signal: c_int) -> Result<(), Errno> {
     let id = match target {

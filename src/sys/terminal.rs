@@ -40,6 +40,30 @@ pub fn foreground(fd: RawFd) -> Result<Pid, Errno> {
     retry(|| Errno::result(unsafe { libc::tcgetpgrp(fd) }))
 }
 
+/// Whether the caller's group is the foreground group.
+pub fn is_foreground(fd: RawFd) -> Result<bool, Errno> {
+    match (foreground(fd)?, super::process::own_group()) {
+        // Groups outside our pid namespace all have this number. With SIGTTIN
+        // blocked, a read from the background fails.
+        (0, 0) => {
+            let _blocked = Mask::block(&[libc::SIGTTIN]);
+            // SAFETY: no byte is read.
+            let read = unsafe { libc::read(fd, [0u8].as_mut_ptr().cast(), 0) };
+            Ok(Errno::result(read) != Err(Errno::EIO))
+        }
+        (foreground, own) => Ok(foreground == own),
+    }
+}
+
+/// Passes over the errors of a hand-over that mean that the terminal is gone. A
+/// shell must still be able to run its exit trap then.
+pub fn unless_gone(result: Result<(), Errno>) -> Result<(), Errno> {
+    match result {
+        Err(Errno::ENOTTY | Errno::EIO | Errno::EBADF) => Ok(()),
+        result => result,
+    }
+}
+
 /// Permission to change a terminal from any process group.
 pub struct Access {
     fd: RawFd,

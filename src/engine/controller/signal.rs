@@ -33,17 +33,7 @@ fn inherited_targets(record: &Record) -> Vec<Target> {
 }
 
 fn targets_among(record: &Record, is_ours: impl Fn(Pid) -> bool) -> Vec<Target> {
-    let mut targets = Vec::new();
-    for pid in record.live_pids().filter(|&pid| is_ours(pid)) {
-        let target = match process::group_of(pid) {
-            Ok(group) if group == pid || Some(group) == record.group => Target::Group(group),
-            _ => Target::Process(pid),
-        };
-        if !targets.contains(&target) {
-            targets.push(target);
-        }
-    }
-    targets
+    Target::covering(record.live_pids().filter(|&pid| is_ours(pid)), record.group)
 }
 
 fn send(targets: &[Target], signal: i32) -> Result<()> {
@@ -94,8 +84,7 @@ impl Shared {
             && let Some(loan) = terminal.prepare(record.modes.as_deref())
         {
             // A nested shell has moved to a group that it leads.
-            let holders = targets(record).into_iter().filter_map(as_group);
-            let group = holders.min_by_key(|&other| other != group).unwrap_or(group);
+            let group = Target::holder(&targets(record), group).unwrap_or(group);
             if let Err(errno) = terminal.hand_to(group) {
                 terminal.take_back(loan, false);
                 return Err(
@@ -106,13 +95,6 @@ impl Shared {
             terminal.borrower = Some((job, loan));
         }
         Ok(())
-    }
-}
-
-fn as_group(target: Target) -> Option<Pid> {
-    match target {
-        Target::Group(group) => Some(group),
-        Target::Process(_) => None,
     }
 }
 
@@ -214,7 +196,7 @@ impl Locked<'_> {
     fn end_with(&mut self, job: Job, signal: i32, limit: Duration) -> Result<()> {
         let groups: Vec<_> = targets(self.table.get(job)?)
             .into_iter()
-            .filter_map(as_group)
+            .filter_map(Target::group)
             .collect();
         match self.signal(job, signal) {
             Err(error) if error.kind() == ErrorKind::Ended => return Ok(()),

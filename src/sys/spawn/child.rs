@@ -210,7 +210,7 @@ fn search<C: Calls>(program: &Program) -> Fault {
     let name = program.name.to_bytes();
     if name.is_empty() || name.contains(&b'/') {
         return match execute::<C>(program.name, program) {
-            errno @ (Errno::ENOENT | Errno::ENOTDIR) if !C::exists(program.name) => {
+            errno @ (Errno::ENOENT | Errno::ENOTDIR) if C::access(program.name).is_err() => {
                 at(Step::Find)(errno)
             }
             errno => at(Step::Execute)(errno),
@@ -224,14 +224,20 @@ fn search<C: Calls>(program: &Program) -> Fault {
         } else {
             directory
         };
-        if let Some(path) = join(&mut buffer, directory, name)
-            && C::exists(path)
-        {
-            fault = at(Step::Execute)(execute::<C>(path, program));
-            // A later directory may hold one that we are allowed to run.
-            if fault.errno != Errno::EACCES {
-                break;
+        let Some(path) = join(&mut buffer, directory, name) else {
+            continue;
+        };
+        match C::access(path) {
+            Ok(()) => {
+                fault = at(Step::Execute)(execute::<C>(path, program));
+                // A later directory may hold one that we are allowed to run.
+                if fault.errno != Errno::EACCES {
+                    break;
+                }
             }
+            // We could not look, so "not found" may be untrue.
+            Err(errno @ (Errno::EIO | Errno::ENOMEM)) => fault = at(Step::Execute)(errno),
+            Err(_) => {}
         }
     }
     fault
@@ -256,7 +262,7 @@ fn execute<C: Calls>(path: &CStr, program: &Program) -> Errno {
     };
     let errno = exec(path, program.argv());
     if errno == Errno::ENOEXEC && !is_binary::<C>(path) {
-        exec(c"/bin/sh", program.script_argv(path));
+        return exec(c"/bin/sh", program.script_argv(path));
     }
     errno
 }

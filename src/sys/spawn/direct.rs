@@ -128,8 +128,8 @@ impl Calls for Direct {
         unsafe { syscall(libc::SYS_poll, [&raw mut entry as usize, 1, milliseconds as usize, 0]) != Ok(0) }
     }
 
-    fn exists(path: &CStr) -> bool {
-        on_path(libc::SYS_access, path, [libc::F_OK, 0]).is_ok()
+    fn access(path: &CStr) -> Result<(), Errno> {
+        on_path(libc::SYS_access, path, [libc::F_OK, 0]).map(drop)
     }
 
     unsafe fn execve(path: &CStr, argv: *const *const c_char, envp: *const *const c_char) -> Errno {

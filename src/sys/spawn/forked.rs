@@ -156,7 +156,7 @@ fn release(plan: &Plan, pids: &[Pid], barrier: &OwnedFd) -> Result<Option<Pid>, 
             let _ = signal::send(Target::Process(pid), libc::SIGCONT);
         }
     }
-    hand_over(plan, group);
+    hand_over(plan, group)?;
     let tokens = vec![0; pids.len()];
     let mut rest = tokens.as_slice();
     while !rest.is_empty() {

@@ -149,12 +149,12 @@ fn enroll(plan: &Plan, pids: &[Pid]) -> Result<Option<Pid>, Failed> {
     Ok(Some(group))
 }
 
-fn hand_over(plan: &Plan, group: Option<Pid>) {
-    if let (Some(fd), Some(group)) = (plan.terminal, group) {
-        // This fails once the terminal has hung up. A shell must still be able
-        // to run its exit trap then.
-        let _ = terminal::Access::new(fd).set_foreground(group);
-    }
+fn hand_over(plan: &Plan, group: Option<Pid>) -> Result<(), Failed> {
+    let (Some(fd), Some(group)) = (plan.terminal, group) else {
+        return Ok(());
+    };
+    terminal::unless_gone(terminal::Access::new(fd).set_foreground(group))
+        .map_err(failed("tcsetpgrp"))
 }
 
 /// Ends the children of a launch that cannot go on.

@@ -9,7 +9,7 @@ use super::plan::{Fault, Grouping, Plan, Report, Step};
 use super::stack::{self, Stack};
 use super::{Failed, Launched, abandon, enroll, failed, hand_over};
 use crate::sys::signal::{self, Signals, Target};
-use crate::sys::{Errno, Pid, process, retry, wait};
+use crate::sys::{Errno, Pid, process, retry, terminal, wait};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 use std::time::Duration;
@@ -68,11 +68,13 @@ unsafe extern "C" fn run(slot: *const ()) -> ! {
                 }
             }
         }
-        None if child.plan.grouping == Grouping::New => match retry(direct::lead_group) {
-            Err(errno) => ready = Err(Fault { step: Step::Group, errno }),
-            // As in `hand_over`, the job runs even if the terminal is gone.
-            Ok(()) => _ = child.plan.terminal.map(|fd| retry(|| direct::take_terminal(fd))),
-        },
+        None if child.plan.grouping == Grouping::New => {
+            let take = |fd| terminal::unless_gone(retry(|| direct::take_terminal(fd)));
+            ready = retry(direct::lead_group)
+                .and_then(|()| child.plan.terminal.map_or(Ok(()), take))
+                .map_err(child::at(Step::Group))
+                .and(ready);
+        }
         None => {}
     }
     match ready.and_then(|()| child.start::<Direct>()) {
@@ -173,10 +175,11 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     drop(pipes);
 
     let group = created.and_then(|()| match &barrier {
-        Some(barrier) => enroll(plan, &pids).inspect(|&group| {
-            hand_over(plan, group);
+        Some(barrier) => enroll(plan, &pids).and_then(|group| {
+            hand_over(plan, group)?;
             barrier.open.store(1, Release);
             direct::futex_wake_all(&barrier.open);
+            Ok(group)
         }),
         None => Ok(pids.first().copied().filter(|_| plan.grouping == Grouping::New)),
     });
@@ -195,7 +198,7 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     let group = group?;
     if let [Some(Fault { step: Step::Group, errno })] = faults[..] {
         abandon(&pids);
-        return Err(failed(if group.is_some() { "setpgid" } else { "setsid" })(errno));
+        return Err(failed(if group.is_some() { "setpgid or tcsetpgrp" } else { "setsid" })(errno));
     }
     // Every stage gets what any was sent: a job that is half stopped would
     // neither end nor count as stopped.
