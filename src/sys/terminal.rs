@@ -17,21 +17,16 @@ pub fn open_controlling() -> Result<OwnedFd, Errno> {
     .map(fd::out_of_the_way)
 }
 
-/// Fails unless `fd` is the controlling terminal. [`foreground`] cannot tell:
-/// Linux answers that on the master of any pty.
+/// Fails unless `fd` is the controlling terminal. [`foreground`] alone cannot
+/// tell: Linux answers that on the master of any pty. (Valgrind does not know
+/// the ioctl behind `tcgetsid`.)
 pub fn check_controlling(fd: RawFd) -> Result<(), Errno> {
-    // SAFETY: neither call takes a pointer.
-    let (its, ours) = unsafe {
-        (
-            retry(|| Errno::result(libc::tcgetsid(fd)))?,
-            libc::getsid(0),
-        )
-    };
-    if its == ours {
-        Ok(())
-    } else {
-        Err(Errno::ENOTTY)
+    #[cfg(target_os = "linux")]
+    // SAFETY: TIOCGPTN, which only a master answers, writes one integer.
+    if unsafe { libc::ioctl(fd, libc::TIOCGPTN, &mut 0u32) } == 0 {
+        return Err(Errno::ENOTTY);
     }
+    foreground(fd).map(drop)
 }
 
 /// The foreground group.

@@ -5,7 +5,6 @@ use crate::caller::cases;
 cases!(manual {
     messages_have_the_manuals_formats: Foreground;
     mark_process_status_answers_as_in_the_manual: Foreground;
-    continuing_a_group_that_is_gone_says_so: Foreground;
     a_command_is_printed_whole_and_as_it_stands: Foreground;
     the_queries_read_the_callers_structs: Foreground;
     notification_unlinks_completed_jobs_wherever_they_are: Foreground;

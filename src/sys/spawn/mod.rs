@@ -9,14 +9,16 @@ mod child;
 mod forked;
 mod pipes;
 mod plan;
+#[cfg(all(
+    target_os = "linux",
+    target_arch = "x86_64",
+    target_pointer_width = "64"
+))]
+mod shared;
 
 cfg_select! {
     all(target_os = "linux", target_arch = "x86_64", target_pointer_width = "64") => {
-        mod direct;
-        mod shared;
-        mod stack;
-
-        pub use direct::under_valgrind;
+        pub use shared::under_valgrind;
 
         fn spawn_shared(plan: &Plan) -> Option<Result<Launched, Failed>> {
             shared::is_available().then(|| shared::spawn(plan))

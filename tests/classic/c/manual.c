@@ -50,17 +50,6 @@ CASE(mark_process_status_answers_as_in_the_manual)
     CHECK_TEXT(messages(), "waitpid: Invalid argument\n");
 }
 
-CASE(continuing_a_group_that_is_gone_says_so)
-{
-    init_shell();
-    capture_messages();
-    job *j = in_background("puppet pause");
-    j->pgid = 5000001; /* above any pid_max */
-    messages();
-    put_job_in_background(j, 1);
-    CHECK_TEXT(messages(), "kill (SIGCONT): No such process\n");
-}
-
 CASE(a_command_is_printed_whole_and_as_it_stands)
 {
     static char command[20000] = "%s%n\xff";

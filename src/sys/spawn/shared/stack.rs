@@ -30,7 +30,9 @@ impl Stack {
             return Ok(stack);
         }
         // SAFETY: the layout is not empty.
-        NonNull::new(unsafe { alloc::alloc(LAYOUT) }).map(Self).ok_or(Errno::ENOMEM)
+        NonNull::new(unsafe { alloc::alloc(LAYOUT) })
+            .map(Self)
+            .ok_or(Errno::ENOMEM)
     }
 
     pub fn recycle(self) {

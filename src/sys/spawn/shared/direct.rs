@@ -1,8 +1,8 @@
 //! Linux x86-64 system calls made without the C library, whose wrappers store
 //! to an `errno` that a child in shared memory has in common with its parent.
 
-use super::calls::{Action, Calls};
-use super::shared::record_signal;
+use super::record_signal;
+use crate::sys::spawn::calls::{Action, Calls};
 use crate::sys::{Errno, Pid};
 use libc::{c_char, c_int, c_long};
 use std::arch::{asm, naked_asm};
@@ -65,11 +65,18 @@ impl Calls for Direct {
         };
         // The kernel's struct: handler, flags, restorer, mask.
         let new = [handler as u64, SA_RESTORER, restore as *const () as u64, !0];
-        let new = if action.is_some() { new.as_ptr() } else { ptr::null() };
+        let new = if action.is_some() {
+            new.as_ptr()
+        } else {
+            ptr::null()
+        };
         let mut old = [0u64; 4];
         // SAFETY: both structs are live or null, and the mask is 8 bytes.
         let _ = unsafe {
-            syscall(libc::SYS_rt_sigaction, [signal as usize, new as usize, old.as_mut_ptr() as usize, 8])
+            syscall(
+                libc::SYS_rt_sigaction,
+                [signal as usize, new as usize, old.as_mut_ptr() as usize, 8],
+            )
         };
         match old[0] as usize {
             libc::SIG_DFL => Action::Default,
@@ -82,7 +89,10 @@ impl Calls for Direct {
         let mask: u64 = if all { !0 } else { 0 };
         // SAFETY: the mask is live and 8 bytes long.
         let _ = unsafe {
-            syscall(libc::SYS_rt_sigprocmask, [libc::SIG_SETMASK as usize, &raw const mask as usize, 0, 8])
+            syscall(
+                libc::SYS_rt_sigprocmask,
+                [libc::SIG_SETMASK as usize, &raw const mask as usize, 0, 8],
+            )
         };
     }
 
@@ -95,7 +105,12 @@ impl Calls for Direct {
     }
 
     fn open(path: &CStr, flags: c_int) -> Result<RawFd, Errno> {
-        let arguments = [libc::AT_FDCWD as usize, path.as_ptr() as usize, flags as usize, 0o666];
+        let arguments = [
+            libc::AT_FDCWD as usize,
+            path.as_ptr() as usize,
+            flags as usize,
+            0o666,
+        ];
         // SAFETY: `path` is a string.
         unsafe { syscall(libc::SYS_openat, arguments) }.map(|fd| fd as RawFd)
     }
@@ -114,18 +129,37 @@ impl Calls for Direct {
 
     fn read(fd: RawFd, buffer: &mut [u8]) -> Result<usize, Errno> {
         // SAFETY: the buffer has the length given.
-        unsafe { syscall(libc::SYS_read, [fd as usize, buffer.as_mut_ptr() as usize, buffer.len(), 0]) }
+        unsafe {
+            syscall(
+                libc::SYS_read,
+                [fd as usize, buffer.as_mut_ptr() as usize, buffer.len(), 0],
+            )
+        }
     }
 
     fn writev(fd: RawFd, parts: &[IoSlice]) {
         // SAFETY: `IoSlice` has the layout of `iovec`.
-        let _ = unsafe { syscall(libc::SYS_writev, [fd as usize, parts.as_ptr() as usize, parts.len(), 0]) };
+        let _ = unsafe {
+            syscall(
+                libc::SYS_writev,
+                [fd as usize, parts.as_ptr() as usize, parts.len(), 0],
+            )
+        };
     }
 
     fn poll_writable(fd: RawFd, milliseconds: c_int) -> bool {
-        let mut entry = libc::pollfd { fd, events: libc::POLLOUT, revents: 0 };
+        let mut entry = libc::pollfd {
+            fd,
+            events: libc::POLLOUT,
+            revents: 0,
+        };
         // SAFETY: `entry` is one live `pollfd`.
-        unsafe { syscall(libc::SYS_poll, [&raw mut entry as usize, 1, milliseconds as usize, 0]) != Ok(0) }
+        unsafe {
+            syscall(
+                libc::SYS_poll,
+                [&raw mut entry as usize, 1, milliseconds as usize, 0],
+            ) != Ok(0)
+        }
     }
 
     fn access(path: &CStr) -> Result<(), Errno> {
@@ -134,7 +168,12 @@ impl Calls for Direct {
 
     unsafe fn execve(path: &CStr, argv: *const *const c_char, envp: *const *const c_char) -> Errno {
         // SAFETY: the caller vouches for the arrays.
-        let result = unsafe { syscall(libc::SYS_execve, [path.as_ptr() as usize, argv as usize, envp as usize, 0]) };
+        let result = unsafe {
+            syscall(
+                libc::SYS_execve,
+                [path.as_ptr() as usize, argv as usize, envp as usize, 0],
+            )
+        };
         result.err().unwrap_or(Errno::UnknownErrno)
     }
 
@@ -158,8 +197,18 @@ pub fn lead_group() -> Result<(), Errno> {
 pub fn take_terminal(fd: RawFd) -> Result<(), Errno> {
     let group = plain(libc::SYS_getpid, [0; 3])? as Pid;
     // SAFETY: the request reads one `pid_t`.
-    unsafe { syscall(libc::SYS_ioctl, [fd as usize, libc::TIOCSPGRP as usize, &raw const group as usize, 0]) }
-        .map(drop)
+    unsafe {
+        syscall(
+            libc::SYS_ioctl,
+            [
+                fd as usize,
+                libc::TIOCSPGRP as usize,
+                &raw const group as usize,
+                0,
+            ],
+        )
+    }
+    .map(drop)
 }
 
 /// Sleeps while `word` holds `value`, for at most `limit`. The futex is not
@@ -169,13 +218,23 @@ pub fn futex_wait(word: &AtomicU32, value: u32, limit: Duration) -> Result<(), E
         tv_sec: limit.as_secs() as _,
         tv_nsec: limit.subsec_nanos().into(),
     };
-    let arguments = [word.as_ptr() as usize, libc::FUTEX_WAIT as usize, value as usize, &raw const limit as usize];
+    let arguments = [
+        word.as_ptr() as usize,
+        libc::FUTEX_WAIT as usize,
+        value as usize,
+        &raw const limit as usize,
+    ];
     // SAFETY: the word and the limit are live.
     unsafe { syscall(libc::SYS_futex, arguments) }.map(drop)
 }
 
 pub fn futex_wake_all(word: &AtomicU32) {
-    let arguments = [word.as_ptr() as usize, libc::FUTEX_WAKE as usize, c_int::MAX as usize, 0];
+    let arguments = [
+        word.as_ptr() as usize,
+        libc::FUTEX_WAKE as usize,
+        c_int::MAX as usize,
+        0,
+    ];
     // SAFETY: the word is live.
     let _ = unsafe { syscall(libc::SYS_futex, arguments) };
 }
@@ -203,15 +262,28 @@ impl Clone {
     /// # Safety
     /// The stack, the word and all that `entry` reads stay valid and unused by
     /// others until the word is zero. `entry` keeps the rule of
-    /// [`super::child`].
+    /// [`crate::sys::spawn::child`].
     pub unsafe fn start(&self, clear_handlers: bool) -> Result<Pid, Errno> {
         let flags = (self.flags | libc::CLONE_VM | libc::CLONE_CHILD_CLEARTID) as u64;
         let (word, signal) = (self.occupied as u64, self.exit_signal as u64);
         let (stack, size) = (self.stack as u64, self.stack_size as u64);
         // The kernel's `struct clone_args`, first version.
-        let arguments = [flags | CLONE_CLEAR_SIGHAND, 0, word, 0, signal, stack, size, 0];
+        let arguments = [
+            flags | CLONE_CLEAR_SIGHAND,
+            0,
+            word,
+            0,
+            signal,
+            stack,
+            size,
+            0,
+        ];
         let (number, first, second) = if clear_handlers {
-            (libc::SYS_clone3, arguments.as_ptr() as u64, size_of_val(&arguments) as u64)
+            (
+                libc::SYS_clone3,
+                arguments.as_ptr() as u64,
+                size_of_val(&arguments) as u64,
+            )
         } else {
             (libc::SYS_clone, flags | signal, stack + size)
         };

@@ -1,15 +1,20 @@
 //! The fast launch: children run in the parent's memory until they exec, so
 //! its cost does not depend on how much memory the host has.
 
+mod direct;
+mod stack;
+
+pub use direct::under_valgrind;
+
 use super::calls::Calls;
 use super::child::{self, Child};
-use super::direct::{self, Direct};
 use super::pipes::Pipes;
 use super::plan::{Fault, Grouping, Plan, Report, Step};
-use super::stack::{self, Stack};
 use super::{Failed, Launched, abandon, enroll, failed, hand_over};
 use crate::sys::signal::{self, Signals, Target};
 use crate::sys::{Errno, Pid, process, retry, terminal, wait};
+use direct::Direct;
+use stack::Stack;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 use std::time::Duration;
@@ -138,7 +143,8 @@ impl Started<'_> {
         let occupied = &self.slot.occupied;
         while occupied.load(Acquire) != 0 {
             // SIGSTOP cannot be held back, so undo it and repeat it afterwards.
-            if direct::futex_wait(occupied, 1, STOP_CHECK).is_err_and(|errno| errno != Errno::EAGAIN)
+            if direct::futex_wait(occupied, 1, STOP_CHECK)
+                .is_err_and(|errno| errno != Errno::EAGAIN)
                 && wait::has_stopped(self.pid)
                 && occupied.load(Acquire) != 0
             {
@@ -146,7 +152,10 @@ impl Started<'_> {
                 owed = owed.with(libc::SIGSTOP);
             }
         }
-        let outcome = (self.slot.report.get(), owed.union(Signals(self.slot.caught.load(Relaxed))));
+        let outcome = (
+            self.slot.report.get(),
+            owed.union(Signals(self.slot.caught.load(Relaxed))),
+        );
         self.stack.recycle();
         outcome
     }
@@ -156,7 +165,10 @@ impl Started<'_> {
 /// blocked all signals.
 pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     let alone = plan.stages.len() == 1 && !matches!(plan.grouping, Grouping::Join(_));
-    let barrier = (!alone).then(|| Barrier { open: AtomicU32::new(0), parent: process::id() });
+    let barrier = (!alone).then(|| Barrier {
+        open: AtomicU32::new(0),
+        parent: process::id(),
+    });
     let mut started = Vec::with_capacity(plan.stages.len());
     let mut pids = Vec::with_capacity(plan.stages.len());
     let mut faults = Vec::with_capacity(plan.stages.len());
@@ -164,7 +176,12 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     let mut pipes = Pipes::new(plan);
     let created = plan.stages.iter().try_for_each(|stage| {
         let streams = pipes.next_stage().map_err(failed("pipe"))?;
-        let child = Child { plan, stage, streams, may_block: false };
+        let child = Child {
+            plan,
+            stage,
+            streams,
+            may_block: false,
+        };
         // SAFETY: nothing below returns or panics before the loop that calls
         // `finish` on every child.
         let child = unsafe { start(child, barrier.as_ref()) }.map_err(failed("fork"))?;
@@ -181,7 +198,10 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
             direct::futex_wake_all(&barrier.open);
             Ok(group)
         }),
-        None => Ok(pids.first().copied().filter(|_| plan.grouping == Grouping::New)),
+        None => Ok(pids
+            .first()
+            .copied()
+            .filter(|_| plan.grouping == Grouping::New)),
     });
     if group.is_err() {
         abandon(&pids);
@@ -196,9 +216,19 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     }
     faults.reverse();
     let group = group?;
-    if let [Some(Fault { step: Step::Group, errno })] = faults[..] {
+    if let [
+        Some(Fault {
+            step: Step::Group,
+            errno,
+        }),
+    ] = faults[..]
+    {
         abandon(&pids);
-        return Err(failed(if group.is_some() { "setpgid or tcsetpgrp" } else { "setsid" })(errno));
+        return Err(failed(if group.is_some() {
+            "setpgid or tcsetpgrp"
+        } else {
+            "setsid"
+        })(errno));
     }
     // Every stage gets what any was sent: a job that is half stopped would
     // neither end nor count as stopped.
@@ -207,7 +237,12 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
             let _ = signal::send(Target::Process(pid), signal);
         }
     }
-    Ok(Launched { pids, group, faults, late: None })
+    Ok(Launched {
+        pids,
+        group,
+        faults,
+        late: None,
+    })
 }
 
 /// Whether children can share our memory. Emulators run such a clone as a fork,
@@ -217,7 +252,11 @@ pub fn is_available() -> bool {
     static AVAILABLE: AtomicU8 = AtomicU8::new(UNKNOWN);
     if AVAILABLE.load(Relaxed) == UNKNOWN {
         let forced = std::env::var_os("JOBCTL_LAUNCH").is_some_and(|path| path == "fork");
-        match if forced || direct::under_valgrind() { Ok(false) } else { probe() } {
+        match if forced || under_valgrind() {
+            Ok(false)
+        } else {
+            probe()
+        } {
             Err(Errno::EAGAIN | Errno::ENOMEM | Errno::EINTR) => return false,
             answer => AVAILABLE.store(u8::from(answer == Ok(true)), Relaxed),
         }
@@ -246,7 +285,8 @@ fn probe() -> Result<bool, Errno> {
     // SAFETY: with CLONE_VFORK the child has left by the time this returns.
     let pid = unsafe { clone.start(false) }?;
     // SAFETY: `waitpid` accepts a null status.
-    let _ = retry(|| Errno::result(unsafe { libc::waitpid(pid, std::ptr::null_mut(), libc::__WALL) }));
+    let _ =
+        retry(|| Errno::result(unsafe { libc::waitpid(pid, std::ptr::null_mut(), libc::__WALL) }));
     stack.recycle();
     Ok(flag.load(Acquire) && occupied.load(Acquire) == 0)
 }
