@@ -6,7 +6,7 @@ use crate::support::{CBuild, Link, Session, Start, TempDir, both_paths, repo_pat
 
 /// The program succeeds on both launch paths, and this is all that reaches the terminal.
 #[track_caller]
-pub fn passes(build: CBuild, output: &str) {
+fn passes(build: CBuild, output: &str) {
     both_paths(|| {
         let directory = TempDir::new();
         let mut command = build.build().command();
@@ -45,6 +45,17 @@ fn a_callback_flushes_its_own_output_and_can_start_afresh() {
 #[test]
 fn no_reaped_pid_is_signalled_and_no_poll_walks_the_table() {
     passes(caller("calls"), "");
+}
+
+#[test]
+fn the_code_of_the_guide_compiles_and_runs() {
+    let guide = fs::read_to_string(repo_path("docs/embedding.md")).unwrap();
+    let blocks = guide.split("```c\n").skip(1);
+    let code = String::from_iter(blocks.map(|block| block.split_once("```").unwrap().0));
+    let directory = TempDir::new();
+    directory.write("guide.inc", code);
+    let build = caller("guide").arg(format!("-I{}", directory.path().display()));
+    passes(build, "HELLO\n[1] + Done true\n");
 }
 
 #[test]

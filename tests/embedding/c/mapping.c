@@ -158,12 +158,12 @@ int main(void)
     OK(jobctl_open(JOBCTL_MODE_FULL, STDIN_FILENO, JOBCTL_IGNORE_INTERACTIVE_SIGNALS, &ctl));
     raise(SIGINT);
     a_lost_job();
-    /* Before there is a thread, whose memory valgrind finds lost in a child that fails. */
     each_failure();
     each_setting_of_a_stage();
-    a_job_through_its_states();
     an_interruption();
     each_placement_and_mode();
+    /* Last, as it starts a thread, whose memory valgrind finds lost in a child that never execs. */
+    a_job_through_its_states();
     jobctl_close(ctl);
     CHECK(signal(SIGINT, SIG_DFL) == SIG_DFL && tcgetpgrp(0) == getpgrp());
 }
