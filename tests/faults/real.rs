@@ -5,7 +5,7 @@ use nix::sys::signal::Signal;
 
 use crate::rig::Place::{Background, Foreground};
 use crate::rig::Program::Waits;
-use crate::rig::{Face, Host, Step, World};
+use crate::rig::{Face, Host, Step, World, numbers};
 use crate::support::{Start, both_paths, procfs};
 use crate::tours;
 
@@ -129,6 +129,29 @@ fn a_container_refuses_the_newer_calls() {
             world.finish();
         });
     }
+}
+
+#[test]
+fn the_group_is_gone_because_the_last_stage_left_it() {
+    each_face(&[Face::Classic, Face::Blocking], |face| {
+        let mut host = opened(face).host;
+        let last = numbers(&host.ask("launch 0 bg puppet x0 puppet g3"))[1];
+        host.until("it has left", |host| host.greetings.contains_key(&last));
+        host.scene.session.signal(last, Signal::SIGSTOP);
+        host.until("the job stops", |host| {
+            host.ask("view 0").contains("stopped")
+        });
+        host.ask("fg 0");
+        host.scene.session.wait_for_state(last, 'S');
+        assert_eq!(host.scene.session.foreground_group(), last);
+        host.scene.session.signal(last, Signal::SIGUSR1);
+        host.until("the wait returns", |host| host.done.is_some());
+        assert!(
+            host.done
+                .is_some_and(|view| view.ends_with(":ended:X0,X3,"))
+        );
+        assert_eq!(host.scene.session.foreground_group(), host.scene.pid);
+    });
 }
 
 /// A host that is pid 1 of a namespace, in a group that has no number there.

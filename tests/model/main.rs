@@ -81,7 +81,11 @@ fn soak() {
     let (began, is_over) = (Instant::now(), AtomicBool::new(false));
     thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().map_or(2, usize::from) {
-            scope.spawn(|| while !is_over.load(Relaxed) {});
+            scope.spawn(|| {
+                while !is_over.load(Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         let steps = scope.spawn(|| {
             for count in 1..=seeds {

@@ -10,6 +10,6 @@ mod host;
 mod job;
 mod world;
 
-pub use host::{Face, Host, Scene, Supervisor};
+pub use host::{Face, Host, Scene, Supervisor, numbers};
 pub use job::{Job, Phase, Place, Program, State};
 pub use world::{Refused, SLOTS, Step, World};

@@ -1,5 +1,5 @@
 /* A stage. It greets on standard error, then exits: `puppet x3` at once, and
- * `puppet w3` on SIGUSR1, both with code 3. */
+ * `puppet w3` on SIGUSR1, both with code 3. `puppet g3` also forms a group. */
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,8 +19,10 @@ int main(int argc, char **argv) {
         abort();
     code = atoi(argv[1] + 1);
     signal(SIGUSR1, leave);
+    if (argv[1][0] == 'g')
+        setpgid(0, 0);
     fprintf(stderr, "+ %d %s\n", (int)getpid(), outer);
-    while (argv[1][0] == 'w')
+    while (argv[1][0] != 'x')
         pause();
     return code;
 }
