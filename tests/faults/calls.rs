@@ -37,6 +37,12 @@ pub const PASSED: &[c_long] = &[
     libc::SYS_set_robust_list,
 ];
 
+/// The call behind `access`.
+pub const ACCESS: c_long = cfg_select! {
+    target_arch = "x86_64" => { libc::SYS_access }
+    _ => { libc::SYS_faccessat }
+};
+
 /// A system call, or one command of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kind {
@@ -95,6 +101,7 @@ pub fn kind(call: &libc::seccomp_data, is_for_a_job: impl FnOnce() -> bool) -> K
         },
         libc::SYS_ioctl => match call.args[1] as libc::Ioctl {
             libc::TIOCGPGRP => ("tcgetpgrp", &[EIO, ENOTTY]),
+            libc::TIOCGSID => ("tcgetsid", &[EIO, ENOTTY]),
             libc::TIOCSPGRP if is_for_a_job() => ("tcsetpgrp job", &[EINTR, ENOTTY, EPERM, ESRCH]),
             libc::TIOCSPGRP => ("tcsetpgrp", &[EINTR, ENOTTY]),
             libc::TCGETS | libc::TCGETS2 => ("tcgetattr", &[EIO, ENOTTY]),
@@ -112,8 +119,7 @@ pub fn kind(call: &libc::seccomp_data, is_for_a_job: impl FnOnce() -> bool) -> K
 /// The call that newer processors have in the place of an old one.
 fn successor(number: c_long) -> Option<i32> {
     let pairs: &[(c_long, c_long)] = &[
-        #[cfg(target_arch = "x86_64")]
-        (libc::SYS_access, libc::SYS_faccessat),
+        (ACCESS, libc::SYS_faccessat),
         #[cfg(target_arch = "x86_64")]
         (libc::SYS_dup2, libc::SYS_dup3),
         #[cfg(target_arch = "x86_64")]

@@ -12,6 +12,7 @@ use std::rc::Rc;
 use std::{fmt, mem};
 
 use nix::errno::Errno;
+use nix::sys::signal::Signal;
 
 use crate::calls::{self, Kind};
 use crate::rig::{Host, Scene, Supervisor};
@@ -42,13 +43,24 @@ impl fmt::Display for Call {
     }
 }
 
+/// What happens at a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// It fails.
+    Error(Errno),
+    /// The user types the key of SIGTSTP or SIGINT just before.
+    Key(Signal),
+    /// The caller is sent this just before; if that is the host, its oldest child is.
+    Signal(Signal),
+}
+
 #[derive(Default)]
 pub struct Trace {
     /// The step being taken. Calls outside a step are not seen.
     pub step: Option<usize>,
     pub calls: Vec<Call>,
     /// The call to fail, until it has been made.
-    pub fault: Option<(Call, Errno)>,
+    pub fault: Option<(Call, Fault)>,
 }
 
 struct Interceptor {
@@ -58,8 +70,14 @@ struct Interceptor {
 }
 
 /// Puts the host under the filter.
-pub fn attach(host: &mut Host, fault: Option<(Call, Errno)>) -> Rc<RefCell<Trace>> {
-    let passed = Vec::from_iter(calls::PASSED.iter().map(|number| number.to_string()));
+pub fn attach(host: &mut Host, fault: Option<(Call, Fault)>) -> Rc<RefCell<Trace>> {
+    let mut passed = calls::PASSED.to_vec();
+    if matches!(fault, Some((_, Fault::Key(_)))) {
+        // A child's handler would break off the wait for our verdict, with an EINTR that the real
+        // call never gives.
+        passed.push(calls::ACCESS);
+    }
+    let passed = Vec::from_iter(passed.iter().map(|number| number.to_string()));
     host.send(&format!("intercept {}", passed.join(" ")));
     let Some(listener) = receive_descriptor(host.socket.as_fd()) else {
         host.reply("intercept");
@@ -147,7 +165,24 @@ impl Interceptor {
         };
         trace.calls.push(call);
 
-        let (_, errno) = trace.fault.take_if(|(wanted, _)| *wanted == call)?;
+        let errno = match trace.fault.take_if(|(wanted, _)| *wanted == call)?.1 {
+            Fault::Error(errno) => errno,
+            Fault::Key(signal) => {
+                scene.disturbance = Some(signal);
+                scene.press(if signal == Signal::SIGINT { 'C' } else { 'Z' });
+                return None;
+            }
+            Fault::Signal(signal) => {
+                let child = if caller == Caller::Host {
+                    *scene.children().first()?
+                } else {
+                    pid
+                };
+                scene.disturbance = Some(signal);
+                scene.session.signal(child, signal);
+                return None;
+            }
+        };
         if kind.means_hang_up(errno) {
             scene.hang_up();
         } else if kind.name == "close" {

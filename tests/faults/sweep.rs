@@ -7,9 +7,11 @@ use std::collections::BTreeSet;
 
 use std::panic::catch_unwind;
 
-use nix::errno::Errno;
+use nix::sys::signal::Signal::{SIGCONT, SIGINT, SIGKILL, SIGSTOP, SIGTSTP};
 
-use crate::intercept::{self, Call, Caller, Trace};
+use crate::intercept::{self, Call, Caller, Fault, Trace};
+use crate::rig::Place::Foreground;
+use crate::rig::Program::Waits;
 use crate::rig::{Face, Step, World};
 use crate::support::{LaunchPath, both_paths};
 use crate::tours;
@@ -18,12 +20,13 @@ use crate::tours;
 const MOST_REPEATS: usize = 8;
 
 /// Takes the steps, and repeats one that the fault made the library refuse.
-fn run(face: Face, steps: &[Step], fault: Option<(Call, Errno)>) -> Trace {
+fn run(face: Face, steps: &[Step], fault: Option<(Call, Fault)>) -> Trace {
     let mut world = World::new(face);
     let trace = intercept::attach(&mut world.host, fault);
     for (index, step) in steps.iter().enumerate() {
         trace.borrow_mut().step = Some(index);
         if !world.is_possible(step) || world.take(step).is_ok() {
+            check_disturbance(&mut world);
             continue;
         } else if world.host.scene.is_hung_up {
             break;
@@ -34,15 +37,35 @@ fn run(face: Face, steps: &[Step], fault: Option<(Call, Errno)>) -> Trace {
     trace.take()
 }
 
-/// Fails the calls that are `chosen`, and gives the names of the cases that went wrong.
+/// Ctrl-Z stops all of a job or none of it, and what was stopped on its way can still start.
+fn check_disturbance(world: &mut World) {
+    let (Some(signal), Some(job)) = (world.host.scene.disturbance.take(), world.jobs.get(&0))
+    else {
+        return;
+    };
+    let stages = job.stages.clone();
+    if signal == SIGTSTP && stages.iter().any(|stage| stage.state != stages[0].state) {
+        world
+            .host
+            .fail(&format!("half of the job has stopped: {stages:?}"));
+    }
+    world.take_all(&[Step::Signal(0, SIGCONT)]);
+    for stage in stages.iter().filter(|stage| stage.is_alive()) {
+        world
+            .host
+            .until("it starts", |host| host.greetings.contains_key(&stage.pid));
+    }
+}
+
+/// Makes each of the `faults` of each call, and gives the names of the cases that went wrong.
 fn sweep_path(
     face: Face,
     steps: &[Step],
-    chosen: fn(&Call) -> bool,
+    faults: fn(&Call) -> Vec<Fault>,
     expected: &[&str],
 ) -> Vec<String> {
     let mut calls = run(face, steps, None).calls;
-    calls.retain(|call| chosen(call) && call.repeat < MOST_REPEATS);
+    calls.retain(|call| !faults(call).is_empty() && call.repeat < MOST_REPEATS);
     let names = BTreeSet::from_iter(calls.iter().map(|call| call.kind.name));
     assert!(
         expected.iter().all(|name| names.contains(name)),
@@ -52,13 +75,13 @@ fn sweep_path(
     let only = std::env::var("JOBCTL_FAULT").unwrap_or_default();
     let (mut tried, mut missed, mut failures) = (0, 0, Vec::new());
     for call in calls {
-        for &errno in call.kind.errors {
-            let name = format!("{face:?} {:?} {call} {errno:?}", LaunchPath::current());
+        for fault in faults(&call) {
+            let name = format!("{face:?} {:?} {call} {fault:?}", LaunchPath::current());
             if !name.contains(&only) {
                 continue;
             }
             tried += 1;
-            match catch_unwind(|| run(face, steps, Some((call, errno)))) {
+            match catch_unwind(|| run(face, steps, Some((call, fault)))) {
                 Ok(trace) => missed += usize::from(trace.fault.is_some()),
                 Err(_) => {
                     println!("--- that was: {name}");
@@ -80,22 +103,27 @@ fn sweep_path(
 fn sweep(
     faces: &[Face],
     tour: fn(Face) -> Vec<Step>,
-    chosen: fn(&Call) -> bool,
+    faults: fn(&Call) -> Vec<Fault>,
     expected: &[&str],
 ) {
     let mut failures = Vec::new();
     for &face in faces {
         let steps = [vec![Step::Open], tour(face)].concat();
         println!("steps: {steps:?}");
-        both_paths(|| failures.extend(sweep_path(face, &steps, chosen, expected)));
+        both_paths(|| failures.extend(sweep_path(face, &steps, faults, expected)));
     }
     assert!(failures.is_empty(), "\n{}", failures.join("\n"));
 }
 
 const FACES: &[Face] = &[Face::Classic, Face::Blocking];
 
-fn is_after_opening(call: &Call) -> bool {
-    call.step > 0
+fn errors_if(is_chosen: bool, call: &Call) -> Vec<Fault> {
+    let errors = call.kind.errors.iter().filter(|_| is_chosen);
+    errors.copied().map(Fault::Error).collect()
+}
+
+fn errors_after_opening(call: &Call) -> Vec<Fault> {
+    errors_if(call.step > 0, call)
 }
 
 #[test]
@@ -105,14 +133,19 @@ fn opening_and_closing() {
         [Face::Classic, Face::Events],
         ["setpgid", "tcsetpgrp", "tcgetattr"],
     );
-    sweep(&faces, |_| vec![Step::Close], |_| true, &expected);
+    sweep(
+        &faces,
+        |_| vec![Step::Close],
+        |call| errors_if(true, call),
+        &expected,
+    );
 }
 
 #[test]
 #[ignore = "needs seccomp notifications"]
 fn a_command_between_foreground_and_background() {
     let expected = ["execve", "kill", "tcsetpgrp job", "tcsetattr", "wait4"];
-    sweep(FACES, |_| tours::command(), is_after_opening, &expected);
+    sweep(FACES, |_| tours::command(), errors_after_opening, &expected);
 }
 
 #[test]
@@ -121,7 +154,7 @@ fn a_pipeline() {
     sweep(
         FACES,
         |_| tours::pipeline(),
-        is_after_opening,
+        errors_after_opening,
         &["pipe2", "setpgid", "dup2"],
     );
 }
@@ -132,7 +165,7 @@ fn a_background_job() {
     sweep(
         FACES,
         tours::background,
-        is_after_opening,
+        errors_after_opening,
         &["open", "write"],
     );
 }
@@ -140,15 +173,35 @@ fn a_background_job() {
 #[test]
 #[ignore = "needs seccomp notifications"]
 fn waits_with_a_time_out_or_the_event_descriptor() {
-    let is_of_a_wait = |call: &Call| {
+    let errors_of_waits = |call: &Call| {
         let names = ["poll", "pidfd_open", "wait4", "waitid", "read", "write"];
-        call.step > 0 && (call.caller == Caller::Thread || names.contains(&call.kind.name))
+        let is_chosen = call.caller == Caller::Thread || names.contains(&call.kind.name);
+        errors_if(call.step > 0 && is_chosen, call)
     };
     let until_stopped = |_| tours::command()[..3].to_vec();
     sweep(
         &[Face::Timed, Face::Events],
         until_stopped,
-        is_of_a_wait,
+        errors_of_waits,
         &["poll", "wait4"],
     );
+}
+
+#[test]
+#[ignore = "needs seccomp notifications"]
+fn signals_in_the_middle_of_a_launch() {
+    let signals = |call: &Call| match (call.step, call.kind.name) {
+        (0, _) | (_, "access" | "close" | "fcntl") => Vec::new(),
+        _ => vec![
+            Fault::Key(SIGTSTP),
+            Fault::Key(SIGINT),
+            Fault::Signal(SIGSTOP),
+            Fault::Signal(SIGKILL),
+        ],
+    };
+    // Both faces launch through the same code.
+    let one = |_| vec![Step::Launch(0, Foreground, vec![Waits(1)])];
+    sweep(&[Face::Classic], one, signals, &["execve"]);
+    let two = |_| vec![Step::Launch(0, Foreground, vec![Waits(1), Waits(2)])];
+    sweep(&[Face::Blocking], two, signals, &["execve"]);
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use super::host::{Face, numbers};
-use super::job::{Job, Phase, Program, Stage};
+use super::job::{Job, Phase, Program, Stage, State};
 use super::world::{FLAG, World};
 use crate::support::{Process, procfs};
 
@@ -37,7 +37,8 @@ impl World {
     /// The stages that run have their pipes, no other descriptor and no signal blocked.
     pub(super) fn check_start(&self, job: &Job) {
         let file = |stage: &Stage, fd| fs::read_link(format!("/proc/{}/fd/{fd}", stage.pid)).ok();
-        for stage in job.stages.iter().filter(|stage| stage.is_alive()) {
+        let is_running = |stage: &Stage| stage.state == State::Running;
+        for stage in job.stages.iter().filter(|stage| is_running(stage)) {
             let mut expected = vec![0, 1, 2];
             if matches!(stage.program, Program::Redirected(_)) && !self.face.is_classic() {
                 expected.push(5);
@@ -53,7 +54,7 @@ impl World {
             }
         }
         for pair in job.stages.windows(2) {
-            if pair.iter().all(Stage::is_alive) && file(&pair[0], 1) != file(&pair[1], 0) {
+            if pair.iter().all(is_running) && file(&pair[0], 1) != file(&pair[1], 0) {
                 self.fail(&format!("no pipe joins {pair:?}"));
             }
         }
@@ -159,7 +160,12 @@ impl World {
                 self.host.ask(&format!("forget {slot}"));
             }
         }
-        self.jobs.retain(|_, job| job.phase() != Phase::Ended);
+        for (_, job) in self
+            .jobs
+            .extract_if(.., |_, job| job.phase() == Phase::Ended)
+        {
+            self.host.greetings.retain(|_, &mut pid| !job.has(pid));
+        }
     }
 
     /// No zombie, no stray process, no leaked descriptor, no signal left blocked.
@@ -181,8 +187,11 @@ impl World {
             self.fail(&format!(
                 "the host has descriptors {found:?}, not {expected:?}"
             ));
-        } else if !self.host.greetings.is_empty() {
-            self.fail(&format!("strays have run: {:?}", self.host.greetings));
+        }
+        for &pid in self.host.greetings.values() {
+            if !self.jobs.values().any(|job| job.has(pid)) {
+                self.fail(&format!("{pid} has run, and is of no job"));
+            }
         }
     }
 }

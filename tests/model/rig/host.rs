@@ -11,6 +11,7 @@ use std::time::Instant;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::signal::Signal;
 use nix::sys::time::{TimeSpec, TimeValLike};
 
 use crate::support::{CBuild, Link, Session, Start, Tool, procfs, repo_path, timeout};
@@ -52,9 +53,17 @@ pub struct Scene {
     pub causes: Vec<Errno>,
     /// A descriptor that the test has put into the host, where it must stay.
     pub placeholder: Option<i32>,
+    /// A signal sent in the middle of a launch. Which stages it reaches is the library's choice.
+    pub disturbance: Option<Signal>,
 }
 
 impl Scene {
+    /// Types Ctrl and `key`. The echo comes once the whole group has been sent its signal.
+    pub fn press(&mut self, key: char) {
+        self.session.send_control(key);
+        self.session.expect(&format!("^{key}"));
+    }
+
     pub fn hang_up(&mut self) {
         self.session.hang_up();
         self.is_hung_up = true;
@@ -125,6 +134,7 @@ impl Host {
                 is_hung_up: false,
                 causes: Vec::new(),
                 placeholder: None,
+                disturbance: None,
             },
             socket,
             supervisor: None,
@@ -169,10 +179,12 @@ impl Host {
 
     /// Waits until the host has nothing to do: it waits for a command, or for a job.
     pub fn until_asleep(&mut self) {
-        self.until("the host sleeps", |host| {
-            // One that waits for the supervisor sleeps too.
-            procfs::state(host.scene.pid) == Some('S') && !host.serve(0)
-        });
+        self.until("the host sleeps", Self::is_asleep);
+    }
+
+    pub fn is_asleep(&mut self) -> bool {
+        // One that waits for the supervisor sleeps too.
+        procfs::state(self.scene.pid) == Some('S') && !self.serve(0)
     }
 
     /// Waits for `condition`, and then has all that was printed before it came to hold.

@@ -144,6 +144,10 @@ impl Job {
         self.stages[0].pid
     }
 
+    pub fn has(&self, pid: i32) -> bool {
+        self.stages.iter().any(|stage| stage.pid == pid)
+    }
+
     pub fn phase(&self) -> Phase {
         let phases = self.stages.iter().map(|stage| stage.state.phase());
         phases.min().expect("a stage")

@@ -222,6 +222,16 @@ impl World {
         let words = Vec::from_iter(programs.iter().map(|program| program.words())).join(" ");
         let pids = numbers(&self.command(&format!("launch {slot} {} {words}", word(place)))?);
         assert_eq!(pids.len(), programs.len());
+        // In a pid namespace the numbers are not ours, and only a greeting tells.
+        let is_nested = self.is_nested();
+        self.host.until(&format!("{pids:?} have started"), |host| {
+            let has_settled = |&pid| match (host.greetings.contains_key(&pid), is_nested) {
+                (has_greeted, true) => has_greeted,
+                (true, _) if procfs::state(pid) == Some('S') => true,
+                _ => matches!(procfs::state(pid), None | Some('Z' | 'T')),
+            };
+            pids.iter().all(has_settled) && host.is_asleep()
+        });
         let stages = pids.iter().zip(programs);
         let job = Job {
             stages: stages
@@ -239,20 +249,17 @@ impl World {
         Ok(())
     }
 
-    /// Waits until a stage runs its program, or has given up.
-    fn started(&mut self, pid: i32, program: Program) -> Stage {
-        // In a pid namespace the number is not one of ours, and only the greeting tells.
-        let is_nested = self.is_nested();
-        self.host.until(&format!("{pid} starts"), |host| {
-            host.greetings.contains_key(&pid) || !is_nested && !procfs::is_alive(pid)
-        });
-        if let Some(outer_pid) = self.host.greetings.remove(&pid) {
-            return Stage::new(outer_pid, program);
-        }
-        let mut stage = Stage::new(pid, program);
-        if self.host.has_named_a_cause() {
+    /// The model of a stage that runs its program, has given up or has been disturbed.
+    fn started(&self, pid: i32, program: Program) -> Stage {
+        let greeting = self.host.greetings.get(&pid);
+        let mut stage = Stage::new(*greeting.unwrap_or(&pid), program);
+        if let Some(signal) = self.host.scene.disturbance {
+            if procfs::state(pid) == Some('T') || !procfs::is_alive(pid) {
+                stage.receive(signal);
+            }
+        } else if greeting.is_none() && self.host.has_named_a_cause() {
             stage.state = State::Failed;
-        } else if program != Program::Missing {
+        } else if greeting.is_none() && program != Program::Missing {
             self.host
                 .fail(&format!("{pid} did not start, for no good cause"));
         }
@@ -282,9 +289,7 @@ impl World {
 
     fn press(&mut self, key: char, signal: Signal) {
         if !self.host.scene.is_hung_up {
-            self.host.scene.session.send_control(key);
-            // The echo comes once the whole group has been sent the signal.
-            self.host.scene.session.expect(&format!("^{key}"));
+            self.host.scene.press(key);
         }
         match self.foreground {
             Some(slot) if self.host.scene.is_hung_up => self.signal(slot, signal),
