@@ -457,7 +457,7 @@ int jobctl_event_fd(struct jobctl *ctl);
 int jobctl_suspend(struct jobctl *ctl);
 
 /**
- * Returns an empty pipeline, never NULL.
+ * Returns an empty pipeline, or NULL if there is no memory for one.
  */
 struct jobctl_pipeline *jobctl_pipeline_new(void);
 

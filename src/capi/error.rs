@@ -1,8 +1,9 @@
 //! The error convention.
 
+use crate::sys::memory;
 use crate::{Error, ErrorKind, Result};
 use libc::{c_char, c_int};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::CString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -29,6 +30,8 @@ pub const JOBCTL_ESYSTEM: c_int = -10;
 
 thread_local! {
     static LAST: RefCell<(CString, c_int)> = RefCell::default();
+    /// Whether the latest error found no memory for `LAST`.
+    static STARVED: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Runs the body of an export, and converts its result.
@@ -44,9 +47,12 @@ fn finish(outcome: std::thread::Result<Result<c_int>>) -> c_int {
         Ok(Err(error)) => error,
         Err(_) => Error::new(ErrorKind::System, "internal error in jobctl"),
     };
-    let message = CString::new(error.to_string()).unwrap_or_default();
-    // This fails only while the thread is exiting.
-    let _ = LAST.try_with(|last| last.replace((message, error.errno().unwrap_or(0))));
+    STARVED.set(memory::check_room().is_err());
+    if !STARVED.get() {
+        let message = CString::new(error.to_string()).unwrap_or_default();
+        // This fails only while the thread is exiting.
+        let _ = LAST.try_with(|last| last.replace((message, error.errno().unwrap_or(0))));
+    }
     match error.kind() {
         ErrorKind::InvalidArgument => JOBCTL_EINVAL,
         ErrorKind::NoSuchJob => JOBCTL_ENOSUCHJOB,
@@ -70,6 +76,9 @@ pub(super) fn checked(body: impl FnOnce() -> Result<()>) -> c_int {
 /// or "" if it has had none. The string lasts until the thread's next error.
 #[unsafe(no_mangle)]
 pub extern "C" fn jobctl_error_message() -> *const c_char {
+    if STARVED.get() {
+        return c"malloc: Cannot allocate memory".as_ptr();
+    }
     LAST.try_with(|last| last.borrow().0.as_ptr())
         .unwrap_or(c"".as_ptr())
 }
@@ -77,5 +86,8 @@ pub extern "C" fn jobctl_error_message() -> *const c_char {
 /// Returns the errno behind this thread's latest error, or 0 if there is none.
 #[unsafe(no_mangle)]
 pub extern "C" fn jobctl_error_errno() -> c_int {
+    if STARVED.get() {
+        return libc::ENOMEM;
+    }
     LAST.try_with(|last| last.borrow().1).unwrap_or(0)
 }

@@ -5,6 +5,7 @@ use super::controller::{controller, jobctl};
 use super::error::{checked, guarded};
 use super::pipeline::jobctl_pipeline;
 use super::status::{jobctl_status, with_status};
+use crate::engine::error::check_memory;
 use crate::{Error, Job, Placement, Result};
 use libc::{c_char, c_int};
 
@@ -191,6 +192,7 @@ pub unsafe extern "C" fn jobctl_list(
 ) -> c_int {
     guarded(|| {
         check_buffer(jobs, capacity, "the array for the jobs")?;
+        check_memory()?;
         // SAFETY: the header's conventions.
         let listed = unsafe { controller(ctl) }?.jobs();
         for (index, job) in listed.iter().take(capacity).enumerate() {

@@ -2,6 +2,7 @@
 
 use super::arguments::{exclusive, os_str, shared, string, strings};
 use super::error::checked;
+use crate::engine::error::check_memory;
 use crate::{Access, Error, Pipeline, Result, Stage};
 use libc::{c_char, c_int, c_void};
 
@@ -47,7 +48,8 @@ unsafe fn build(
     checked(|| {
         // SAFETY: the caller vouches for the pointer.
         let built = unsafe { exclusive(pipeline, "the pipeline") }?;
-        step(&mut built.pipeline)
+        check_memory()
+            .and_then(|()| step(&mut built.pipeline))
             .inspect_err(|error| _ = built.error.get_or_insert_with(|| error.clone()))
     })
 }
@@ -67,9 +69,12 @@ unsafe fn build_stage(
     }
 }
 
-/// Returns an empty pipeline, never NULL.
+/// Returns an empty pipeline, or NULL if there is no memory for one.
 #[unsafe(no_mangle)]
 pub extern "C" fn jobctl_pipeline_new() -> *mut jobctl_pipeline {
+    if checked(check_memory) != 0 {
+        return std::ptr::null_mut();
+    }
     Box::into_raw(Box::new(jobctl_pipeline {
         pipeline: Pipeline::new(),
         error: None,

@@ -36,7 +36,7 @@ pub unsafe fn after_launch(j: *mut job, attention: &Attention) {
 ///
 /// # Safety
 /// `j` is a job.
-unsafe fn targets(j: *mut job) -> Vec<Target> {
+unsafe fn targets(j: *mut job) -> impl Iterator<Item = Target> {
     // SAFETY: the caller vouches for the job.
     let (group, live) = unsafe { ((*j).pgid, list::live_processes(j).map(|p| (*p).pid)) };
     Target::covering(
@@ -68,7 +68,7 @@ unsafe fn send_continue(j: *mut job) -> bool {
     // SAFETY: the caller vouches for the job.
     unsafe {
         let send = |target| signal::send(target, libc::SIGCONT);
-        if let Err(errno) = targets(j).into_iter().try_for_each(send) {
+        if let Err(errno) = targets(j).try_for_each(send) {
             refuse(j, b"kill (SIGCONT)", errno);
             return false;
         }
@@ -91,7 +91,7 @@ unsafe extern "C" fn jobctl_default_put_job_in_foreground(j: *mut job, cont: c_i
         if let Some(fd) = fd
             && (HANDED_OVER.swap(0, Relaxed) != (*j).pgid || cont != 0)
             && (*j).pgid > 0
-            && let Some(group) = Target::holder(&targets(j), (*j).pgid)
+            && let Some(group) = Target::holder(targets(j), (*j).pgid)
         {
             let terminal = Access::new(fd);
             if let Err(errno) = unless_gone(terminal.set_foreground(group)) {

@@ -8,7 +8,7 @@ use crate::sys::signal::{self, Mask, Signals};
 use crate::sys::spawn::{self, Body, Diagnostics, Failed, Grouping, Plan, Program, Spawned, Stage};
 use crate::sys::terminal::Access;
 use crate::sys::wait::exit_status;
-use crate::sys::{process as own, text};
+use crate::sys::{memory, process as own, text};
 use libc::{c_int, pid_t};
 use std::ffi::CStr;
 use std::os::fd::RawFd;
@@ -86,6 +86,12 @@ unsafe fn start(j: *mut job, in_foreground: c_int) -> Result<(), Failed> {
     // SAFETY: the caller vouches for the job.
     unsafe {
         let interactive = names::shell_is_interactive != 0;
+        let preset = preset_group(j);
+        for p in list::processes(j) {
+            ((*p).pid, (*p).completed, (*p).stopped, (*p).status) = (0, 0, 0, 0);
+        }
+        ((*j).pgid, (*j).notified, (*j).tmodes) = (0, 0, names::shell_tmodes);
+        memory::check_room().map_err(spawn::failed("malloc"))?;
         let stage = |p| {
             if is_replaced {
                 Stage::new(Body::ReturnUnconnected)
@@ -96,13 +102,9 @@ unsafe fn start(j: *mut job, in_foreground: c_int) -> Result<(), Failed> {
         let stages = list::processes(j).map(stage).collect();
         let mut plan = plan(stages, [(*j).stdin, (*j).stdout, (*j).stderr], interactive);
         if interactive {
-            plan.grouping = preset_group(j).map_or(Grouping::New, Grouping::Join);
+            plan.grouping = preset.map_or(Grouping::New, Grouping::Join);
             plan.terminal = (in_foreground != 0).then_some(names::shell_terminal);
         }
-        for p in list::processes(j) {
-            ((*p).pid, (*p).completed, (*p).stopped, (*p).status) = (0, 0, 0, 0);
-        }
-        ((*j).pgid, (*j).notified, (*j).tmodes) = (0, 0, names::shell_tmodes);
         if children::pids().next().is_some() {
             // Some programs call nothing else that would reap their earlier jobs.
             poll_pending();

@@ -1,6 +1,7 @@
 //! Every system call the library makes, behind safe functions.
 
 pub mod fd;
+pub mod memory;
 pub mod process;
 pub mod signal;
 pub mod spawn;

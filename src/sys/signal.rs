@@ -205,18 +205,18 @@ pub enum Target {
 impl Target {
     /// Whom to signal to reach `pids`, the unreaped stages of a job with `group`.
     /// A stage may have left that group, as `timeout` and nested shells do.
-    pub fn covering(pids: impl Iterator<Item = Pid>, group: Option<Pid>) -> Vec<Self> {
-        let mut targets = Vec::new();
-        for pid in pids {
-            let target = match super::process::group_of(pid) {
-                Ok(own) if own == pid || Some(own) == group => Self::Group(own),
-                _ => Self::Process(pid),
-            };
-            if !targets.contains(&target) {
-                targets.push(target);
+    pub fn covering(
+        pids: impl Iterator<Item = Pid>,
+        group: Option<Pid>,
+    ) -> impl Iterator<Item = Self> {
+        let mut has_group = false;
+        pids.filter_map(move |pid| match super::process::group_of(pid) {
+            Ok(own) if Some(own) == group => {
+                (!mem::replace(&mut has_group, true)).then_some(Self::Group(own))
             }
-        }
-        targets
+            Ok(own) if own == pid => Some(Self::Group(own)),
+            _ => Some(Self::Process(pid)),
+        })
     }
 
     pub fn group(self) -> Option<Pid> {
@@ -227,8 +227,8 @@ impl Target {
     }
 
     /// The group that is to have the terminal: the job's, if it has members.
-    pub fn holder(targets: &[Self], group: Pid) -> Option<Pid> {
-        let groups = targets.iter().filter_map(|target| target.group());
+    pub fn holder(targets: impl IntoIterator<Item = Self>, group: Pid) -> Option<Pid> {
+        let groups = targets.into_iter().filter_map(Self::group);
         groups.min_by_key(|&other| other != group)
     }
 }

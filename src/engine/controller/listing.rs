@@ -31,7 +31,7 @@ impl Controller {
 
     /// The listed jobs, by ascending number.
     pub fn jobs(&self) -> Vec<Job> {
-        self.read().map_or_else(
+        self.view().map_or_else(
             |_| Vec::new(),
             |mut state| {
                 if state.collect_all() && !state.is_snapshot {

@@ -11,7 +11,7 @@ mod watcher;
 
 pub use launch::Placement;
 
-use super::error::{Error, ErrorKind, Result};
+use super::error::{Error, ErrorKind, Result, check_memory};
 use super::host_signals::HostSignals;
 use super::terminal::{self, Terminal};
 use crate::sys::{self, Pid, process};
@@ -90,6 +90,7 @@ impl<'a> Options<'a> {
 
     /// For callers whose descriptor may not be open.
     pub(crate) fn open_on(self, terminal: Option<RawFd>, mode: Mode) -> Result<Controller> {
+        check_memory()?;
         let given_terminal = terminal.map(terminal::copy).transpose()?;
         let wait_for_foreground = !self.fail_in_background;
         let take = || Terminal::take(given_terminal.as_ref(), wait_for_foreground);
@@ -138,7 +139,7 @@ impl Controller {
 
     /// The current mode.
     pub fn mode(&self) -> Mode {
-        self.read().map_or(Mode::Off, |state| state.mode)
+        self.view().map_or(Mode::Off, |state| state.mode)
     }
 
     /// Changes the mode, as `set -m` and `set +m` do. Entering [`Mode::Full`]
@@ -188,11 +189,18 @@ impl Controller {
         if self.is_inherited() {
             return Err(inherited());
         }
+        check_memory()?;
         Ok(self.shared.lock())
     }
 
     /// The state, which in a forked child is a snapshot of the parent's.
     fn read(&self) -> Result<Locked<'_>> {
+        check_memory()?;
+        self.view()
+    }
+
+    /// The same, for the methods that have no way to report an error.
+    fn view(&self) -> Result<Locked<'_>> {
         match self.is_inherited() {
             true => self.shared.snapshot().ok_or_else(inherited),
             false => Ok(self.shared.lock()),

@@ -33,7 +33,7 @@ fn inherited_targets(record: &Record) -> Vec<Target> {
 }
 
 fn targets_among(record: &Record, is_ours: impl Fn(Pid) -> bool) -> Vec<Target> {
-    Target::covering(record.live_pids().filter(|&pid| is_ours(pid)), record.group)
+    Target::covering(record.live_pids().filter(|&pid| is_ours(pid)), record.group).collect()
 }
 
 fn send(targets: &[Target], signal: i32) -> Result<()> {
@@ -84,7 +84,7 @@ impl Shared {
             && let Some(loan) = terminal.prepare(record.modes.as_deref())
         {
             // A nested shell has moved to a group that it leads.
-            let group = Target::holder(&targets(record), group).unwrap_or(group);
+            let group = Target::holder(targets(record), group).unwrap_or(group);
             if let Err(errno) = terminal.hand_to(group) {
                 terminal.take_back(loan, false);
                 return Err(

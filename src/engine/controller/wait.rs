@@ -113,8 +113,10 @@ impl Controller {
         }
         loop {
             let record = state.table.get(job)?;
-            // The job cannot be done before this stage is.
-            let Some(stage) = record.stages.iter().rfind(|stage| !is_done(stage.state)) else {
+            // The job cannot be done before these stages are, nor stop before
+            // the running ones do.
+            let pending = record.stages.iter().filter(|stage| !is_done(stage.state));
+            let Some(stage) = pending.max_by_key(|stage| stage.state == State::Running) else {
                 let status = state.table.report(job);
                 state.tidy();
                 return status;

@@ -72,7 +72,7 @@ pub struct Failed {
     pub errno: Errno,
 }
 
-fn failed(call: &'static str) -> impl Fn(Errno) -> Failed {
+pub fn failed(call: &'static str) -> impl Fn(Errno) -> Failed {
     move |errno| Failed { call, errno }
 }
 
