@@ -264,7 +264,7 @@ unsafe extern "C" fn jobctl_default_wait_for_job(j: *mut job) {
         loop {
             // All stages together, or a job being continued could pass for stopped.
             list::live_processes(j).for_each(|p| poll((j, p), |_| true));
-            if names::job_is_stopped(j) != 0 || names::job_is_completed(j) != 0 {
+            if (names::job_is_stopped(j) | names::job_is_completed(j)) != 0 {
                 return;
             }
             let Some(running) = list::live_processes(j)
