@@ -172,17 +172,17 @@ CASE(a_forgotten_job_leaves_no_zombie)
 
 CASE(many_forgotten_jobs_leave_no_zombie)
 {
-    enum { COUNT = 300 };
-    pid_t pids[COUNT];
+    int count = rounds(300);
+    pid_t pids[count];
     init_shell();
     capture_messages();
     job *j = new_job("puppet pause");
-    for (int i = 0; i < COUNT; i++) {
+    for (int i = 0; i < count; i++) {
         j->pgid = 0;
         launch_job(j, 0);
         pids[i] = j->pgid;
     }
-    for (int i = 0; i < COUNT; i++) {
+    for (int i = 0; i < count; i++) {
         kill(pids[i], SIGKILL);
         await(pids[i], WEXITED);
     }

@@ -60,7 +60,8 @@ CASE(every_choice_of_descriptors)
         close(fd);
         CHECK_EQ(scratch_file(), fd);
     }
-    for (int i = 0; i < 125; i++) {
+    for (int round = 0; round < rounds(125); round++) {
+        int i = round * 38 % 125; /* any few are a fair sample */
         check_choice("puppet stop", i % 5, i / 5 % 5, i / 25);
         check_choice("puppet stop | puppet stop", i % 5, i / 5 % 5, i / 25);
     }

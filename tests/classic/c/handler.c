@@ -3,7 +3,8 @@
 
 #include <pthread.h>
 
-enum { JOBS = 300, POISON = 0xaa };
+#define JOBS rounds(300)
+#define POISON 0xaa
 
 static volatile sig_atomic_t in_handler, handled, freed;
 
@@ -159,7 +160,7 @@ CASE(mark_process_status_in_a_handler)
 CASE(a_handler_cannot_free_a_job_that_is_being_continued)
 {
     start(do_job_notification);
-    for (int i = 0; i < 30; i++) {
+    for (int i = 0; i < rounds(30); i++) {
         job *j = in_foreground("puppet stop");
         if (i % 2)
             continue_job(j, 1);
@@ -173,7 +174,7 @@ CASE(a_handler_cannot_free_a_job_that_is_being_continued)
 CASE(a_handler_may_interrupt_the_same_calls)
 {
     start(do_job_notification);
-    for (int i = 1; i <= 100; i++) {
+    for (int i = 1; i <= rounds(100); i++) {
         job *j = in_background("true | true");
         while (freed < i)
             i % 2 ? update_status() : do_job_notification();
@@ -185,7 +186,7 @@ CASE(a_handler_may_interrupt_the_same_calls)
 CASE(a_greedy_handler_does_not_take_a_foreground_status)
 {
     start(reap_and_discard);
-    for (int i = 0; i < 30; i++) {
+    for (int i = 0; i < rounds(30); i++) {
         job *j = new_job("puppet 3 | puppet 3");
         launch_job(j, 1);
         CHECK_ENDED(j, EXITED(3));

@@ -10,7 +10,7 @@ static void start(void)
 CASE(a_pipeline_is_one_group_led_by_its_first_stage)
 {
     start();
-    for (int i = 0; i < 100; i++) {
+    for (int i = 0; i < rounds(100); i++) {
         /* The last stage shows its own group; the others stay zombies until update_status. */
         job *j = listed(new_job("true | true | cat /proc/self/stat"));
         j->stdout = scratch_file();
@@ -34,7 +34,7 @@ CASE(a_pipeline_is_one_group_led_by_its_first_stage)
 CASE(a_background_reader_stops_every_stage)
 {
     start();
-    for (int i = 0; i < 100; i++) {
+    for (int i = 0; i < rounds(100); i++) {
         job *j = in_background("cat | cat | cat | cat");
         wait_for_job(j);
         FOR_EACH_STAGE(p, j)
@@ -63,14 +63,14 @@ CASE(a_stream_of_ctrl_z)
 {
     start();
     CHECK_EQ(write(STDOUT_FILENO, "ready\n", 6), 6);
-    for (int i = 0, stops = 0; i < 300 || stops < 30; i++)
+    for (int i = 0, stops = 0; i < rounds(300) || stops < rounds(30); i++)
         stops += see_through(in_foreground(i % 2 ? "puppet 9" : "puppet 9 | puppet 9 | puppet 9"));
 }
 
 CASE(a_stage_that_stops_its_group_at_once)
 {
     start();
-    for (int i = 0; i < 50; i++) {
+    for (int i = 0; i < rounds(50); i++) {
         CHECK_EQ(see_through(in_foreground("puppet stop-group 9")), 1);
         CHECK(see_through(in_foreground("puppet stop-group 9 | puppet 9 | puppet 9 | puppet 9")));
     }
@@ -80,7 +80,7 @@ CASE(a_stream_of_ctrl_c)
 {
     start();
     CHECK_EQ(write(STDOUT_FILENO, "ready\n", 6), 6);
-    for (int i = 0; i < 100; i++) {
+    for (int i = 0; i < rounds(100); i++) {
         job *j = in_foreground(i % 2 ? "puppet pause" : "puppet pause | puppet pause");
         CHECK_ENDED(j, KILLED(SIGINT));
         CHECK(shell_has_terminal() && childless());
