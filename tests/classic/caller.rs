@@ -1,6 +1,10 @@
 //! Running the cases of the C callers in c/.
 
-use crate::support::{CBuild, Link, Session, Start, TempDir, both_paths};
+use crate::support::{CBuild, Link, Session, Start, TempDir, Tool, both_paths};
+
+/// The cases that valgrind itself defeats. It drops a signal that reaches a process during its
+/// exec, and after a failed fork it dies when the stack grows.
+const NOT_UNDER_VALGRIND: [&str; 2] = ["a_background_reader_stops_every_stage", "out_of_processes"];
 
 /// The recipe for c/`name`.c.
 pub fn source(name: &str) -> CBuild {
@@ -16,6 +20,9 @@ pub fn run_with(
     drive: impl Fn(&mut Session),
     check: impl Fn(&TempDir),
 ) {
+    if Tool::current() == Tool::Valgrind && NOT_UNDER_VALGRIND.contains(&case) {
+        return println!("{case} cannot run under valgrind");
+    }
     let puppet = source("puppet").link(Link::None).build();
     let puppets = puppet.path().parent().unwrap().display();
     let program = build.build();

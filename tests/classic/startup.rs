@@ -1,7 +1,7 @@
 //! `init_shell`, wherever the shell finds itself.
 
 use crate::caller::{run, run_with, source};
-use crate::support::{Session, Start, procfs};
+use crate::support::{Session, Start, Tool, procfs};
 
 #[test]
 fn takes_control_as_a_leader_a_job_or_part_of_a_script() {
@@ -27,6 +27,9 @@ fn stops_until_foregrounded(session: &mut Session) {
 
 #[test]
 fn stops_in_the_background_until_it_is_foregrounded() {
+    if Tool::current() == Tool::Valgrind {
+        return println!("SIGTTIN does not stop a program under valgrind");
+    }
     for case in [
         "takes_control",
         "takes_control_with_sigttin_ignored_and_blocked",

@@ -136,6 +136,7 @@ CASE(a_preset_group_of_another_session_is_not_joined)
         CHECK_ENDED(j, EXITED(5));
         CHECK_EQ(j->pgid, stage(j, 0)->pid);
     }
+    kill(foreign, SIGKILL); /* the harness would not find it, once we are gone */
 }
 
 /* Launches a job and throws it away. Returns once its processes have ended, unreaped. */
