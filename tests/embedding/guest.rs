@@ -9,6 +9,7 @@ use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
 use nix::unistd::Pid;
 
 use crate::kit::*;
+use crate::support::Session;
 
 /// Makes every kind of call that touches processes or the terminal.
 fn use_everything(jobs: &Controller) {
@@ -127,32 +128,36 @@ fn a_handler_with_no_child_wait_stays_and_statuses_are_kept() {
     });
 }
 
-fn hold_live_jobs(count: usize) {
-    with(Mode::Groups, |jobs| {
+fn hold_live_jobs(hundreds: usize) {
+    // The deadline is for each hundred, launched or reaped.
+    let follow = |session: &mut Session| (0..2 * hundreds).for_each(|_| _ = session.expect("100"));
+    isolated_with(Start::Foreground, follow, || {
+        let (jobs, pipeline) = (open(Mode::Groups), command(&SLEEP));
         jobs.event_fd().unwrap();
         let resources = || (procfs::descriptors(me()), process(me()).threads);
         let before = resources();
-        let pipeline = command(&SLEEP);
-        for _ in 0..count {
-            jobs.launch(&pipeline, Background).unwrap();
-        }
-        assert_eq!((resources(), jobs.jobs().len()), (before, count));
+        let repeat = |step: &dyn Fn()| {
+            for _ in 0..hundreds {
+                (0..100).for_each(|_| step());
+                println!("100");
+            }
+        };
+        repeat(&|| _ = jobs.launch(&pipeline, Background).unwrap());
+        assert_eq!((resources(), jobs.jobs().len()), (before, hundreds * 100));
         assert_eq!(jobs.run(&command(&["true"])).state(), State::Exited(0));
         jobs.hang_up_all().unwrap();
-        let ends = std::iter::from_fn(|| jobs.wait_any(None).ok());
-        let hung_up = ends.filter(|status| status.state() == killed(libc::SIGHUP));
-        assert_eq!(hung_up.count(), count);
+        repeat(&|| assert_eq!(jobs.wait_any(None).unwrap().state(), killed(libc::SIGHUP)));
         assert_eq!(procfs::children(me()), []);
     });
 }
 
 #[test]
 fn live_jobs_need_no_descriptor_or_thread_each() {
-    hold_live_jobs(100);
+    hold_live_jobs(1);
 }
 
 #[test]
 #[ignore = "needs room for 10,000 processes"]
 fn nor_do_ten_thousand() {
-    hold_live_jobs(10_000);
+    hold_live_jobs(100);
 }

@@ -8,6 +8,7 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::Duration;
 
 use jobctl::{Controller, ErrorKind, Mode, Pipeline, State};
+use nix::sys::signal::Signal;
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, fork};
 
@@ -140,6 +141,23 @@ fn a_blocked_wait_holds_up_nobody() {
             for waiter in waiters {
                 assert_eq!(waiter.join().unwrap(), killed(libc::SIGTERM));
             }
+        });
+    });
+}
+
+#[test]
+fn a_wait_for_the_end_takes_the_terminal_back_whichever_stage_stops_last() {
+    with(Mode::Full, |jobs| {
+        let job = jobs.launch(&scripts(&["exec sleep 300"; 2]), Foreground);
+        let status = jobs.status(job.unwrap()).unwrap();
+        let [first, last] = [0, 1].map(|stage| status.stages()[stage].pid());
+        send(last, Signal::SIGSTOP);
+        await_state(last, 'T');
+        thread::scope(|scope| {
+            blocked(scope, "waiter", || jobs.wait_for_end(status.job(), None));
+            send(first, Signal::SIGSTOP);
+            wait_until("the host has the terminal", || foreground() == me());
+            jobs.signal(status.job(), libc::SIGKILL).unwrap();
         });
     });
 }
