@@ -84,6 +84,23 @@ fn sighup_ends_the_editing() {
 }
 
 #[test]
+fn closing_the_terminal_ends_the_editing() {
+    let mut shell = Terminal::start(Start::Leader, "xterm");
+    submit(&mut shell, "sleep 1000 & echo ok", "ok");
+    let sleep = shell.wait_for_program("sleep").pid;
+    shell.hang_up();
+    assert_eq!(shell.wait_exit().signal(), Some(libc::SIGHUP));
+    shell.wait_for_end(sleep);
+}
+
+#[test]
+fn output_without_a_newline_is_wrapped_before_the_prompt_wipes_its_row() {
+    let mut shell = editing();
+    shell.send("stty cols 40; echo -n a'b'\r");
+    shell.expect(&format!("ab{:40}\x1b", ""));
+}
+
+#[test]
 fn redirected_output_means_plain_lines() {
     let mut shell = editing();
     shell.send("exec >out\r");

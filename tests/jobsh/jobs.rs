@@ -231,6 +231,22 @@ fn a_subshell_can_kill_a_stopped_job_of_its_parent() {
 }
 
 #[test]
+fn a_disowned_job_runs_on_unlisted_and_unannounced() {
+    let mut shell = Terminal::new();
+    let pids = [1, 2, 3].map(|number| shell.background(&format!("sleep 100{number}")));
+    assert_eq!(
+        shell.run(&format!("disown; disown {}; jobs", pids[0])),
+        "[2] + Running sleep 1002\n"
+    );
+    assert_eq!(shell.run("disown -a; wait; wait $!; echo $?"), "127\n");
+    for pid in pids {
+        shell.signal(pid, Signal::SIGKILL);
+        shell.wait_until("it is reaped", |_| Process::find(pid).is_none());
+    }
+    assert_eq!(shell.run(""), "");
+}
+
+#[test]
 fn opening_a_fifo_in_the_background_returns_at_once() {
     both_paths(|| {
         let mut shell = Terminal::new();

@@ -1,6 +1,7 @@
 //! `trap`, `kill`, and the signals that the shell inherits and passes on.
 
-use crate::driver::{Terminal, check, check_errors, monitored, run};
+use crate::driver::{Terminal, check, check_errors, jobsh, monitored, run};
+use crate::support::{Session, Start, TempDir};
 
 /// Prints the signals below 32 that a program starts with ignored, as a mask.
 const IGNORED: &str = r"sed -n 's/^SigIgn:.*\(.......\)$/\1/p' /proc/self/status";
@@ -142,6 +143,16 @@ fn signals_ignored_on_entry_are_listed() {
         r#"trap '' USR1; "$JOBSH" -c 'trap - USR1; trap; trap -p USR1'"#,
         &"trap -- '' USR1\n".repeat(2),
     )]);
+}
+
+#[test]
+fn stops_ignored_on_entry_reach_jobs_unless_the_shell_leads_its_session() {
+    for (start, mask) in [(Start::Foreground, "0380000"), (Start::Leader, "0000000")] {
+        let directory = TempDir::new();
+        let script = r#"trap '' TSTP TTIN TTOU; exec "$JOBSH" -ic "$0""#;
+        let command = jobsh(&directory, &["-c", script, IGNORED]);
+        assert_eq!(Session::start(start, command).wait_success().trim(), mask);
+    }
 }
 
 #[test]

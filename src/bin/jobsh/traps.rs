@@ -7,6 +7,7 @@ use libc::{SIGCHLD, SIGHUP, SIGINT, SIGKILL, SIGQUIT, SIGSTOP, SIGTERM};
 use libc::{SIGTSTP, SIGTTIN, SIGTTOU};
 
 use crate::sys::signal::{self, Disposition, Set};
+use crate::sys::{self, fd};
 
 /// The condition of `trap ... EXIT`. The others are signal numbers.
 pub const EXIT: i32 = 0;
@@ -38,6 +39,12 @@ impl Traps {
         }
         if !interactive {
             traps.locked = traps.ignored;
+        } else if sys::leads_session() && fd::is_terminal(0) {
+            // No shell above chose this: tmux, for one, leaves its own SIGTTIN and SIGTTOU
+            // ignored. Jobs that inherited that could not be stopped.
+            for number in TERMINAL_STOPS {
+                traps.set(number, None);
+            }
         }
         if traps.ignored.contains(SIGCHLD) {
             traps.apply(SIGCHLD);

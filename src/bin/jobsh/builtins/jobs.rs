@@ -3,7 +3,6 @@
 use std::os::unix::ffi::OsStrExt;
 
 use jobctl::{Controller, ErrorKind, Job, Placement, Status};
-use nix::unistd::{getpid, getsid};
 
 use super::{Arguments, Failure, Outcome, at_most_one, for_each, options, print};
 use crate::jobs::last_pid;
@@ -129,7 +128,7 @@ pub fn suspend(shell: &mut Shell, arguments: Arguments) -> Outcome {
     if !options(arguments, b"")?.1.is_empty() {
         return Err(Failure::Usage("too many arguments".into()));
     }
-    if getsid(None) == Ok(getpid()) {
+    if sys::leads_session() {
         return Err(Failure::Error(
             "no shell could continue this one, which leads its session".into(),
         ));

@@ -87,6 +87,7 @@ impl LineEditor {
     }
 
     pub fn read(&mut self, shell: &mut Shell, prompt: &str) -> Flow<Edited> {
+        self.keep_unfinished_line();
         let mut draft = Draft::default();
         loop {
             let mut wakers = shell.interrupting();
@@ -129,12 +130,21 @@ impl LineEditor {
         }
     }
 
+    /// The editor wipes the cursor's row. A row of spaces wraps only if output has begun there.
+    fn keep_unfinished_line(&mut self) {
+        let spaces = " ".repeat(self.columns().into());
+        fd::print(1, (spaces + "\r").as_bytes());
+    }
+
+    fn columns(&mut self) -> u16 {
+        self.editor
+            .dimensions()
+            .map_or(80, |(columns, _)| columns.max(1))
+    }
+
     /// How many rows of the screen `text` takes, with the cursor at its end.
     fn rows(&mut self, text: &str) -> usize {
-        let columns = self
-            .editor
-            .dimensions()
-            .map_or(80, |(columns, _)| columns.max(1));
+        let columns = self.columns();
         let mode = GraphemeClusterMode::from_env();
         let (mut rows, mut column, mut in_escape) = (1, 0, false);
         for character in text.chars() {

@@ -10,6 +10,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use nix::errno::Errno;
+use nix::unistd::{getpid, getsid};
 
 pub fn path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
@@ -26,6 +27,10 @@ pub fn describe(error: &io::Error) -> String {
         Some(code) => Errno::from_raw(code).desc().into(),
         None => error.to_string(),
     }
+}
+
+pub fn leads_session() -> bool {
+    getsid(None) == Ok(getpid())
 }
 
 pub fn exit(status: i32) -> ! {
