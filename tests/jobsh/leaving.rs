@@ -4,7 +4,7 @@ use std::os::unix::process::ExitStatusExt;
 
 use nix::sys::signal::Signal;
 
-use crate::driver::{Terminal, jobsh, program};
+use crate::driver::{JOBSH, Terminal, finish, jobsh, program};
 use crate::support::{Session, Start, TempDir, procfs};
 
 #[test]
@@ -88,6 +88,26 @@ fn sighup_reaches_the_foreground_job_of_a_script() {
         (session.unread(), session.foreground_group()),
         ("bye\n".into(), session.id())
     );
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn sighup_just_before_a_call_that_blocks_is_not_lost() {
+    let directory = TempDir::new();
+    let mut strace = program(&directory, "strace");
+    // The shell saves its standard input with `fcntl`, and then opens the FIFO.
+    strace.args([
+        "-o",
+        "/dev/null",
+        "-e",
+        "inject=fcntl:signal=HUP",
+        JOBSH,
+        "-mc",
+    ]);
+    strace.arg("mkfifo f; trap 'echo bye' EXIT; read x <f");
+    let (output, status) = finish(Start::NoTerminal, strace);
+    assert!(output.ends_with("bye\n"), "{output}");
+    assert_eq!(status, -libc::SIGHUP);
 }
 
 #[test]

@@ -154,6 +154,7 @@ impl Shell {
 
     /// Ends the shell, and its jobs, because its terminal is gone.
     pub fn hang_up(&mut self) -> ! {
+        signal::stop_insisting();
         let _ = self.jobs.controller.hang_up_all();
         self.status = 128 + libc::SIGHUP;
         signal::take(libc::SIGHUP);

@@ -76,7 +76,7 @@ impl Traps {
             SIGCHLD if self.watching_children => Disposition::Catch,
             SIGCHLD => Disposition::Default,
             _ if self.ignored.contains(number) => Disposition::Ignore,
-            SIGHUP if self.interactive || self.monitor => Disposition::Catch,
+            SIGHUP if self.interactive || self.monitor => Disposition::Insist,
             // Unlike an ignored signal, a caught one is never lost by a child that is starting.
             SIGINT | SIGQUIT | SIGTERM if self.interactive => Disposition::Catch,
             SIGTSTP | SIGTTIN | SIGTTOU if self.interactive && self.monitor => Disposition::Ignore,

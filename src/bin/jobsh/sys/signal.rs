@@ -1,4 +1,4 @@
-//! Signal dispositions, and the one handler, which only notes what has arrived.
+//! Signal dispositions, and the handlers, which only note what has arrived.
 
 use std::os::fd::RawFd;
 use std::sync::atomic::Ordering::SeqCst;
@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use nix::errno::Errno;
 use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::unistd::alarm;
 
 /// The highest signal number that the shell knows.
 pub const LAST: i32 = 64;
@@ -52,6 +53,9 @@ pub enum Disposition {
     Default,
     Ignore,
     Catch,
+    /// For a signal that is to end the shell. One that comes just before a blocking call does not
+    /// interrupt it, so an alarm follows, until `stop_insisting`.
+    Insist,
 }
 
 static PENDING: AtomicU64 = AtomicU64::new(0);
@@ -69,6 +73,18 @@ extern "C" fn handler(signal: i32) {
     }
     note(signal);
     wake_editor();
+}
+
+extern "C" fn insisting_handler(signal: i32) {
+    set_disposition(libc::SIGALRM, Disposition::Insist);
+    alarm::set(1);
+    if signal != libc::SIGALRM {
+        handler(signal);
+    }
+}
+
+pub fn stop_insisting() {
+    alarm::cancel();
 }
 
 /// The line editor sleeps through every signal but SIGINT, so that one stands in for the others.
@@ -123,13 +139,14 @@ pub fn forget_pending() {
 }
 
 pub fn set_disposition(signal: i32, disposition: Disposition) {
-    // SAFETY: a zeroed `sigaction` has no flags and an empty mask; `handler` is async-signal-safe.
+    // SAFETY: a zeroed `sigaction` has no flags and an empty mask; both handlers are signal-safe.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
         action.sa_sigaction = match disposition {
             Disposition::Default => libc::SIG_DFL,
             Disposition::Ignore => libc::SIG_IGN,
             Disposition::Catch => handler as extern "C" fn(i32) as libc::sighandler_t,
+            Disposition::Insist => insisting_handler as extern "C" fn(i32) as libc::sighandler_t,
         };
         libc::sigaction(signal, &action, std::ptr::null_mut());
     }
