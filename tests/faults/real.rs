@@ -64,15 +64,38 @@ fn out_of_processes() {
     });
 }
 
+fn address_space(world: &World) -> i64 {
+    let size = procfs::status_field(world.host.scene.pid, "VmSize");
+    1024 * size.trim_end_matches(" kB").parse::<i64>().expect("a size")
+}
+
+#[test]
+fn out_of_heap() {
+    each_face(&[Face::Classic, Face::Blocking], |face| {
+        let mut world = opened(face);
+        let limit = address_space(&world) + (1 << 20);
+        world
+            .host
+            .ask(&format!("limit {} {limit}", libc::RLIMIT_AS));
+        world.host.scene.causes.push(Errno::ENOMEM);
+        for step in tours::command() {
+            world.is_starved = matches!(step, Step::Launch(..) | Step::Resume(..));
+            let is_refused = world.take(&step).is_err();
+            assert!(is_refused || !matches!(step, Step::Launch(..)));
+            if is_refused {
+                world.take_all(&[step]);
+            }
+        }
+        world.finish();
+    });
+}
+
 #[test]
 fn out_of_address_space() {
     each_face(&[Face::Classic, Face::Blocking], |face| {
-        let mut world = opened(face);
-        // This gives the host a heap. The library needs a little of that, like all Rust code.
-        world.take_all(&[Step::Launch(0, Foreground, vec![Waits(1)]), Step::CtrlC]);
-        let size = procfs::status_field(world.host.scene.pid, "VmSize");
-        let kib: i64 = size.trim_end_matches(" kB").parse().expect("a size");
-        let limits = (kib..kib + 8192).step_by(64).map(|kib| kib * 1024);
+        let world = opened(face);
+        let size = address_space(&world);
+        let limits = (size..size + (8 << 20)).step_by(32 << 10);
         squeeze(world, libc::RLIMIT_AS as _, limits, Errno::ENOMEM);
     });
 }
@@ -105,10 +128,8 @@ fn a_job_that_a_closing_terminal_kills_is_reported() {
         world.take_all(&[
             Step::Launch(1, Background, vec![Waits(1)]),
             Step::Launch(0, Foreground, vec![Waits(2), Waits(3)]),
+            Step::CloseWindow,
         ]);
-        world.host.scene.hang_up();
-        // The kernel sends this when the session's leader dies of the hang-up.
-        world.take_all(&[Step::Signal(0, Signal::SIGHUP)]);
         assert_eq!(Vec::from_iter(world.jobs.keys()), [&1]);
         world.finish();
     });

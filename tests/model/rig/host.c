@@ -23,6 +23,8 @@
 enum { SOCKET = STDERR_FILENO, MOST_CALLS = 64 };
 
 static char pending[1024];
+/* What `starved` has taken from the heap, as a list. */
+static void *hoard;
 
 void add(const char *format, ...) {
     size_t used = strlen(pending);
@@ -37,6 +39,11 @@ void reply(const char *kind) {
     char line[sizeof pending + 16];
     int length = snprintf(line, sizeof line, "= %s %s\n", kind, pending);
     pending[0] = '\0';
+    while (hoard) {
+        void *next = *(void **)hoard;
+        free(hoard);
+        hoard = next;
+    }
     if (send(SOCKET, line, (size_t)length, 0) != length)
         abort();
 }
@@ -122,8 +129,19 @@ static void enter_namespace(void) {
     reply_for("unshare", child);
 }
 
+/* Takes all that malloc has, until the next reply. The address space must be limited. */
+static void exhaust_heap(void) {
+    for (size_t size = 1024; size > 0; size -= sizeof(void *))
+        for (void **block; (block = malloc(size)); hoard = block)
+            *block = hoard;
+}
+
 static void obey(const char *command) {
 #define IS(name) (strcmp(command, name) == 0)
+    if (IS("starved")) { /* starved COMMAND... */
+        exhaust_heap();
+        command = word();
+    }
     if (IS("open"))
         face_open(word());
     else if (IS("launch"))

@@ -31,6 +31,8 @@ pub enum Step {
     CtrlC,
     /// The foreground job changes the terminal's modes.
     Stty,
+    /// The terminal closes, and the session's leader dies of it.
+    CloseWindow,
     /// A signal from outside to a job's group.
     Signal(usize, Signal),
     /// A signal from outside to one stage. SIGUSR1 makes it exit.
@@ -48,6 +50,8 @@ pub struct World {
     pub jobs: BTreeMap<usize, Job>,
     /// The job that the host waits for.
     pub foreground: Option<usize>,
+    /// Whether the command of the next step finds the heap exhausted.
+    pub is_starved: bool,
     pub(super) is_open: bool,
     /// The group that has the terminal when no job has.
     pub(super) owner: i32,
@@ -77,6 +81,7 @@ impl World {
             face,
             jobs: BTreeMap::new(),
             foreground: None,
+            is_starved: false,
             is_open: false,
             owner,
             first_owner: owner,
@@ -151,6 +156,14 @@ impl World {
             Step::CtrlZ => self.press('Z', Signal::SIGTSTP),
             Step::CtrlC => self.press('C', Signal::SIGINT),
             Step::Stty => self.stty(),
+            Step::CloseWindow => {
+                let scene = &mut self.host.scene;
+                scene.hang_up();
+                scene.session.signal(scene.session.id(), Signal::SIGKILL);
+                // The kernel sends this to the group that had the terminal.
+                let slot = self.foreground.expect("a foreground job");
+                self.job(slot).receive(Signal::SIGHUP);
+            }
             Step::Signal(slot, signal) => self.signal(slot, signal),
             Step::SignalStage(slot, index, signal) => {
                 let job = self.job(slot);
@@ -175,7 +188,12 @@ impl World {
     }
 
     fn command(&mut self, command: &str) -> Result<String, Refused> {
-        match self.host.attempt(command) {
+        let prefix = if std::mem::take(&mut self.is_starved) {
+            "starved "
+        } else {
+            ""
+        };
+        match self.host.attempt(&format!("{prefix}{command}")) {
             Some(reply) => Ok(reply),
             None if self.host.has_named_a_cause() => Err(Refused),
             None => self
