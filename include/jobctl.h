@@ -7,10 +7,11 @@
  * Pointers  NULL gives JOBCTL_EINVAL unless it is said to be allowed. Strings are
  *           bytes in any encoding. They are copied; the caller keeps its own.
  * Statuses  Pass the struct and its sizeof. Later versions may append fields; only
- *           size bytes are written. A call that waits or acknowledges allows NULL.
+ *           size bytes are written. A size below the first version's is an error.
+ *           A call that waits or acknowledges allows NULL.
  * Text      As with snprintf: at most size bytes are written, NUL included, and the
  *           full length is returned. buffer may be NULL if size is 0.
- * Time-outs In milliseconds. 0 does not wait, and -1 waits for ever.
+ * Time-outs In milliseconds. 0 does not wait, and -1 or less waits for ever.
  * Threads   Any number may use a controller at once, and launch the same pipeline.
  *           One at a time may change a pipeline.
  * Signals   No function may be called from a signal handler, left by longjmp or
@@ -135,7 +136,8 @@
 
 /**
  * With the terminal, in JOBCTL_MODE_FULL, until it is seen to stop or end. A job
- * that had the terminal goes to the background.
+ * that had the terminal goes to the background. A host that has been put in the
+ * background has no terminal to give, and the job runs without it.
  */
 #define JOBCTL_FOREGROUND 0
 
@@ -360,7 +362,7 @@ typedef struct jobctl_stage_status {
      */
     int32_t failure_errno;
     /**
-     * Always 0.
+     * For a later version to use.
      */
     int32_t reserved;
     /**
@@ -450,9 +452,10 @@ int jobctl_event_fd(struct jobctl *ctl);
  * Stops the host's group with SIGTSTP, and returns once it has been continued.
  * An orphaned group cannot be stopped, and returns at once.
  *
- * In JOBCTL_MODE_FULL the terminal is first put in the modes that jobs get. The
- * call returns only in the foreground, with the host's own modes back. If the
- * terminal cannot be regained, the mode becomes JOBCTL_MODE_GROUPS.
+ * In JOBCTL_MODE_FULL a foreground job first goes to the background, and the
+ * terminal is put in the modes that jobs get. The call returns only in the
+ * foreground, with the host's own modes back. If the terminal cannot be regained,
+ * the mode becomes JOBCTL_MODE_GROUPS.
  */
 int jobctl_suspend(struct jobctl *ctl);
 
@@ -480,8 +483,9 @@ int jobctl_pipeline_add_command(struct jobctl_pipeline *pipeline, char *const *a
  *
  * In the child, the controller is a snapshot of the parent's jobs that can be
  * listed and signalled, but not resumed or waited for. To launch jobs there, open
- * a new one. As after any fork, a lock that another thread held stays locked: most
- * language runtimes cannot run their own code there.
+ * a new one. As after any fork, the child has the host's close-on-exec descriptors,
+ * and a lock that another thread held stays locked: most language runtimes cannot
+ * run their own code there.
  */
 int jobctl_pipeline_add_callback(struct jobctl_pipeline *pipeline,
                                  jobctl_callback callback,
@@ -609,8 +613,8 @@ int jobctl_signal(struct jobctl *ctl, jobctl_job job, int signo);
 
 /**
  * Sends SIGTERM, gives the job's whole group up to grace_ms to go, sends SIGKILL,
- * and reports the end. Signal handlers do not interrupt it. For a job that has
- * been seen to end, it only reports that.
+ * and reports the end. With -1 the grace never ends. Signal handlers do not
+ * interrupt it. For a job that has been seen to end, it only reports that.
  */
 int jobctl_terminate(struct jobctl *ctl,
                      jobctl_job job,
@@ -658,6 +662,7 @@ int jobctl_unlist(struct jobctl *ctl, jobctl_job job);
 /**
  * Removes the job from the table; every job stays there until then. If it has not
  * ended, this disowns it: it runs on unreported, and a later launch or wait reaps it.
+ * Another thread that is blocked in a wait for it fails only when it next changes.
  */
 int jobctl_forget(struct jobctl *ctl, jobctl_job job);
 

@@ -160,20 +160,20 @@ extern void mark_job_as_running(struct job *j);
 
 /**
  * Records a result of waitpid. Returns 0, or -1 if pid is not a process of
- * any job. May be called from a signal handler.
+ * any job. May be called from a SIGCHLD handler.
  */
 extern int mark_process_status(pid_t pid, int status);
 
 /**
  * Records every change of the jobs' processes, without blocking. May be
- * called from a signal handler.
+ * called from a SIGCHLD handler.
  */
 extern void update_status(void);
 
 /**
  * Calls update_status and reports the jobs that have stopped or completed.
  * Completed ones leave the list and go to free_job. May be called from a
- * signal handler, if the program's own free_job may.
+ * SIGCHLD handler, if the program's own free_job may.
  */
 extern void do_job_notification(void);
 

@@ -82,7 +82,7 @@ impl Sleepers {
     /// Ends them, and waits until `jobs` has no more.
     pub fn end(self, jobs: &Controller) {
         drop(self);
-        for job in jobs.jobs() {
+        for job in jobs.jobs().expect("the list") {
             jobs.wait_for_end(job, None).expect("wait");
             jobs.forget(job).expect("forget");
         }

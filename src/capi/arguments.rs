@@ -24,17 +24,15 @@ pub unsafe fn exclusive<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T>
     unsafe { pointer.as_mut() }.ok_or_else(|| null(name))
 }
 
-/// A place for a result, which is set to `blank` until there is one.
+/// Sets a place for a result to `blank`, which is what an error leaves there.
 ///
 /// # Safety
-/// `pointer` is null or writable for `'a`.
-pub unsafe fn output<'a, T>(pointer: *mut T, name: &str, blank: T) -> Result<&'a mut T> {
-    if !pointer.is_null() {
+/// `place` is null or writable.
+pub unsafe fn clear<T>(place: *mut T, blank: T) {
+    if !place.is_null() {
         // SAFETY: the caller vouches for the pointer.
-        unsafe { pointer.write(blank) };
+        unsafe { place.write(blank) };
     }
-    // SAFETY: as above, and the value is now initialised.
-    unsafe { exclusive(pointer, name) }
 }
 
 pub fn os_str(text: &CStr) -> &OsStr {

@@ -1,10 +1,11 @@
 //! Opening and closing a controller.
 
-use super::arguments::{output, shared};
+use super::arguments::{clear, exclusive, shared};
 use super::error::{checked, guarded};
 use crate::{Controller, Error, Mode, Options, Result};
 use libc::{c_int, c_uint};
 use std::os::fd::AsRawFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// This header's version, as major * 10000 + minor * 100 + patch.
 pub const JOBCTL_VERSION: c_int = 100;
@@ -67,9 +68,11 @@ pub unsafe extern "C" fn jobctl_open(
     flags: c_uint,
     ctl: *mut *mut jobctl,
 ) -> c_int {
+    // SAFETY: the header's conventions.
+    unsafe { clear(ctl, std::ptr::null_mut()) };
     checked(|| {
-        // SAFETY: the header's conventions.
-        let ctl = unsafe { output(ctl, "the place for the controller", std::ptr::null_mut()) }?;
+        // SAFETY: as above, and the value is now initialised.
+        let ctl = unsafe { exclusive(ctl, "the place for the controller") }?;
         let unknown = flags & !(JOBCTL_IGNORE_INTERACTIVE_SIGNALS | JOBCTL_FAIL_IN_BACKGROUND);
         if unknown != 0 {
             return Err(Error::invalid(format!("unknown flags {unknown:#x}")));
@@ -92,10 +95,7 @@ pub unsafe extern "C" fn jobctl_close(ctl: *mut jobctl) {
     if !ctl.is_null() {
         // SAFETY: `jobctl_open` made this box, and the caller gives it up.
         let ctl = unsafe { Box::from_raw(ctl) };
-        checked(move || {
-            drop(ctl);
-            Ok(())
-        });
+        let _ = catch_unwind(AssertUnwindSafe(|| drop(ctl)));
     }
 }
 
@@ -103,7 +103,7 @@ pub unsafe extern "C" fn jobctl_close(ctl: *mut jobctl) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_get_mode(ctl: *mut jobctl) -> c_int {
     // SAFETY: the header's conventions.
-    guarded(|| match unsafe { controller(ctl) }?.mode() {
+    guarded(|| match unsafe { controller(ctl) }?.mode()? {
         Mode::Full => Ok(JOBCTL_MODE_FULL),
         Mode::Groups => Ok(JOBCTL_MODE_GROUPS),
         Mode::Off => Ok(JOBCTL_MODE_OFF),
@@ -137,9 +137,10 @@ pub unsafe extern "C" fn jobctl_event_fd(ctl: *mut jobctl) -> c_int {
 /// Stops the host's group with SIGTSTP, and returns once it has been continued.
 /// An orphaned group cannot be stopped, and returns at once.
 ///
-/// In JOBCTL_MODE_FULL the terminal is first put in the modes that jobs get. The
-/// call returns only in the foreground, with the host's own modes back. If the
-/// terminal cannot be regained, the mode becomes JOBCTL_MODE_GROUPS.
+/// In JOBCTL_MODE_FULL a foreground job first goes to the background, and the
+/// terminal is put in the modes that jobs get. The call returns only in the
+/// foreground, with the host's own modes back. If the terminal cannot be regained,
+/// the mode becomes JOBCTL_MODE_GROUPS.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_suspend(ctl: *mut jobctl) -> c_int {
     // SAFETY: the header's conventions.

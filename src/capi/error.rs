@@ -1,6 +1,6 @@
 //! The error convention.
 
-use crate::sys::memory;
+use crate::sys::{Errno, memory};
 use crate::{Error, ErrorKind, Result};
 use libc::{c_char, c_int};
 use std::cell::{Cell, RefCell};
@@ -34,9 +34,17 @@ thread_local! {
     static STARVED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs the body of an export, and converts its result.
+/// Runs the body of an export, and converts its result. If the heap is exhausted
+/// the body is not run: even an error message would abort the host.
 pub(super) fn guarded(body: impl FnOnce() -> Result<c_int>) -> c_int {
-    finish(catch_unwind(AssertUnwindSafe(body)))
+    finish(match memory::check_room() {
+        Ok(()) => catch_unwind(AssertUnwindSafe(body)),
+        Err(_) => Ok(Err(out_of_memory())),
+    })
+}
+
+pub(super) fn out_of_memory() -> Error {
+    Error::system("malloc", Errno::ENOMEM)
 }
 
 // One copy for all exports keeps the library small.

@@ -1,20 +1,21 @@
 //! Launching, waiting for, signalling and finding jobs.
 
-use super::arguments::{check_buffer, count, output, shared, string, timeout};
+use super::arguments::{check_buffer, clear, count, exclusive, shared, string, timeout};
 use super::controller::{controller, jobctl};
 use super::error::{checked, guarded};
 use super::pipeline::jobctl_pipeline;
 use super::status::{jobctl_status, with_status};
-use crate::engine::error::check_memory;
 use crate::{Error, Job, Placement, Result};
 use libc::{c_char, c_int};
+use std::time::Duration;
 
 /// The handle of a job, valid until jobctl_forget. It is never 0 and never used
 /// again, and it stays below 2^53, so a double holds it exactly.
 pub type jobctl_job = u64;
 
 /// With the terminal, in JOBCTL_MODE_FULL, until it is seen to stop or end. A job
-/// that had the terminal goes to the background.
+/// that had the terminal goes to the background. A host that has been put in the
+/// background has no terminal to give, and the job runs without it.
 pub const JOBCTL_FOREGROUND: c_int = 0;
 /// Without the terminal.
 pub const JOBCTL_BACKGROUND: c_int = 1;
@@ -36,9 +37,11 @@ fn placement_of(placement: c_int) -> Result<Placement> {
 /// # Safety
 /// `place` is null or writable.
 unsafe fn with_job(place: *mut jobctl_job, find: impl FnOnce() -> Result<Job>) -> c_int {
+    // SAFETY: the caller vouches for the pointer.
+    unsafe { clear(place, 0) };
     checked(|| {
-        // SAFETY: the caller vouches for the pointer.
-        let place = unsafe { output(place, "the place for the job", 0) }?;
+        // SAFETY: as above, and the value is now initialised.
+        let place = unsafe { exclusive(place, "the place for the job") }?;
         *place = find()?.0;
         Ok(())
     })
@@ -155,8 +158,8 @@ pub unsafe extern "C" fn jobctl_signal(ctl: *mut jobctl, job: jobctl_job, signo:
 }
 
 /// Sends SIGTERM, gives the job's whole group up to grace_ms to go, sends SIGKILL,
-/// and reports the end. Signal handlers do not interrupt it. For a job that has
-/// been seen to end, it only reports that.
+/// and reports the end. With -1 the grace never ends. Signal handlers do not
+/// interrupt it. For a job that has been seen to end, it only reports that.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_terminate(
     ctl: *mut jobctl,
@@ -165,13 +168,9 @@ pub unsafe extern "C" fn jobctl_terminate(
     status: *mut jobctl_status,
     size: usize,
 ) -> c_int {
-    let grace = timeout(grace_ms).ok_or_else(|| Error::invalid("the grace period is negative"));
+    let grace = timeout(grace_ms).unwrap_or(Duration::MAX);
     // SAFETY: the header's conventions.
-    unsafe {
-        with_status(status, size, || {
-            controller(ctl)?.terminate(Job(job), grace?)
-        })
-    }
+    unsafe { with_status(status, size, || controller(ctl)?.terminate(Job(job), grace)) }
 }
 
 /// Sends SIGHUP to every job that has not ended or been forgotten. An error does
@@ -192,9 +191,8 @@ pub unsafe extern "C" fn jobctl_list(
 ) -> c_int {
     guarded(|| {
         check_buffer(jobs, capacity, "the array for the jobs")?;
-        check_memory()?;
         // SAFETY: the header's conventions.
-        let listed = unsafe { controller(ctl) }?.jobs();
+        let listed = unsafe { controller(ctl) }?.jobs()?;
         for (index, job) in listed.iter().take(capacity).enumerate() {
             // SAFETY: the array has room for `capacity` jobs.
             unsafe { jobs.add(index).write(job.0) };
@@ -244,6 +242,7 @@ pub unsafe extern "C" fn jobctl_unlist(ctl: *mut jobctl, job: jobctl_job) -> c_i
 
 /// Removes the job from the table; every job stays there until then. If it has not
 /// ended, this disowns it: it runs on unreported, and a later launch or wait reaps it.
+/// Another thread that is blocked in a wait for it fails only when it next changes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_forget(ctl: *mut jobctl, job: jobctl_job) -> c_int {
     // SAFETY: the header's conventions.

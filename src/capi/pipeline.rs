@@ -1,8 +1,7 @@
 //! Describing a pipeline.
 
 use super::arguments::{exclusive, os_str, shared, string, strings};
-use super::error::checked;
-use crate::engine::error::check_memory;
+use super::error::{JOBCTL_ESYSTEM, checked, out_of_memory};
 use crate::{Access, Error, Pipeline, Result, Stage};
 use libc::{c_char, c_int, c_void};
 
@@ -45,13 +44,18 @@ unsafe fn build(
     pipeline: *mut jobctl_pipeline,
     step: impl FnOnce(&mut Pipeline<'static>) -> Result<()>,
 ) -> c_int {
-    checked(|| {
+    let result = checked(|| {
         // SAFETY: the caller vouches for the pointer.
         let built = unsafe { exclusive(pipeline, "the pipeline") }?;
-        check_memory()
-            .and_then(|()| step(&mut built.pipeline))
+        step(&mut built.pipeline)
             .inspect_err(|error| _ = built.error.get_or_insert_with(|| error.clone()))
-    })
+    });
+    // SAFETY: as above.
+    if let (JOBCTL_ESYSTEM, Some(built)) = (result, unsafe { pipeline.as_mut() }) {
+        // The step did not run, so this is not the pipeline that the caller meant.
+        built.error.get_or_insert_with(out_of_memory);
+    }
+    result
 }
 
 /// # Safety
@@ -72,7 +76,7 @@ unsafe fn build_stage(
 /// Returns an empty pipeline, or NULL if there is no memory for one.
 #[unsafe(no_mangle)]
 pub extern "C" fn jobctl_pipeline_new() -> *mut jobctl_pipeline {
-    if checked(check_memory) != 0 {
+    if checked(|| Ok(())) != 0 {
         return std::ptr::null_mut();
     }
     Box::into_raw(Box::new(jobctl_pipeline {
@@ -113,8 +117,9 @@ pub unsafe extern "C" fn jobctl_pipeline_add_command(
 ///
 /// In the child, the controller is a snapshot of the parent's jobs that can be
 /// listed and signalled, but not resumed or waited for. To launch jobs there, open
-/// a new one. As after any fork, a lock that another thread held stays locked: most
-/// language runtimes cannot run their own code there.
+/// a new one. As after any fork, the child has the host's close-on-exec descriptors,
+/// and a lock that another thread held stays locked: most language runtimes cannot
+/// run their own code there.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_pipeline_add_callback(
     pipeline: *mut jobctl_pipeline,

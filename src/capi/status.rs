@@ -83,7 +83,7 @@ pub struct jobctl_stage_status {
     pub failure: i32,
     /// The errno of that failure, or 0.
     pub failure_errno: i32,
-    /// Always 0.
+    /// For a later version to use.
     pub reserved: i32,
     /// CPU time in user mode, in microseconds, as of its last stop or its end,
     /// with that of the children it waited for.

@@ -71,12 +71,12 @@ fn ended(pid: Pid) -> Option<&'static Cell> {
     ENDED.iter().find(|cell| pid > 0 && cell.pid() == pid)
 }
 
-/// Makes room for `count` more children.
-pub fn reserve(count: usize) {
+/// Makes room for `count` more children. `write_off` must remove the pid.
+pub fn reserve(count: usize, write_off: impl Fn(Pid)) {
     let has_room = || cells().filter(|cell| cell.pid() == 0).take(count).count() == count;
     if !has_room() {
         // The program may have reaped some by itself.
-        pids().filter(|&pid| wait::is_gone(pid)).for_each(remove);
+        pids().filter(|&pid| wait::is_gone(pid)).for_each(write_off);
     }
     while !has_room()
         && let Some(last) = blocks().last()

@@ -1,7 +1,7 @@
 //! `launch_job` and `launch_process`.
 
 use super::names::{self, job, process};
-use super::wait::{Attention, poll_pending};
+use super::wait::{Attention, poll_pending, write_off};
 use super::{children, foreground, list};
 use crate::capi::arguments::strings;
 use crate::sys::signal::{self, Mask, Signals};
@@ -109,7 +109,7 @@ unsafe fn start(j: *mut job, in_foreground: c_int) -> Result<(), Failed> {
             // Some programs call nothing else that would reap their earlier jobs.
             poll_pending();
         }
-        children::reserve(plan.stages.len());
+        children::reserve(plan.stages.len(), |pid| write_off(pid));
         if is_replaced {
             // A child that calls `exit` would write buffered output again.
             crate::capi::flush_stdio();

@@ -94,16 +94,16 @@ unsafe extern "C" {
     pub fn mark_job_as_running(j: *mut job);
 
     /// Records a result of waitpid. Returns 0, or -1 if pid is not a process of
-    /// any job. May be called from a signal handler.
+    /// any job. May be called from a SIGCHLD handler.
     pub fn mark_process_status(pid: pid_t, status: c_int) -> c_int;
 
     /// Records every change of the jobs' processes, without blocking. May be
-    /// called from a signal handler.
+    /// called from a SIGCHLD handler.
     pub fn update_status();
 
     /// Calls update_status and reports the jobs that have stopped or completed.
     /// Completed ones leave the list and go to free_job. May be called from a
-    /// signal handler, if the program's own free_job may.
+    /// SIGCHLD handler, if the program's own free_job may.
     pub fn do_job_notification();
 
     /// Prints "PGID (STATUS): COMMAND" on standard error.

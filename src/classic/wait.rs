@@ -22,25 +22,27 @@ static ATTENDED: AtomicPtr<job> = AtomicPtr::new(std::ptr::null_mut());
 static HOLDING: AtomicBool = AtomicBool::new(false);
 
 /// For the length of a call: tracks its job, keeps the program's SIGCHLD
-/// handler out, and preserves `errno`.
+/// handler out, and preserves `errno`. SIGTTOU is blocked too, since messages are
+/// written while a job has the terminal.
 pub struct Attention {
     former: *mut job,
-    /// Present in the outermost call.
     blocked: Option<Mask>,
+    is_outermost: bool,
     errno: c_int,
 }
 
 impl Attention {
     pub fn to(j: *mut job) -> Self {
         let errno = Errno::last_raw();
-        let blocked =
-            Some(Mask::block(&[libc::SIGCHLD])).filter(|mask| !mask.was_blocked(libc::SIGCHLD));
-        if blocked.is_some() {
+        let blocked = Mask::block(&[libc::SIGCHLD, libc::SIGTTOU]);
+        let is_outermost = !blocked.was_blocked(libc::SIGCHLD);
+        if is_outermost {
             HOLDING.store(true, Relaxed);
         }
         Self {
             former: ATTENDED.swap(j, Relaxed),
-            blocked,
+            blocked: Some(blocked),
+            is_outermost,
             errno,
         }
     }
@@ -81,10 +83,10 @@ impl Attention {
 impl Drop for Attention {
     fn drop(&mut self) {
         ATTENDED.store(self.former, Relaxed);
-        if let Some(blocked) = self.blocked.take() {
+        if self.is_outermost {
             HOLDING.store(false, Relaxed);
-            drop(blocked);
         }
+        self.blocked = None;
         Errno::set_raw(self.errno);
     }
 }
@@ -181,6 +183,20 @@ unsafe fn poll_pid(pid: pid_t) -> bool {
             _ => return false,
         }
         true
+    }
+}
+
+/// Gives up on a child that the program has reaped without telling us.
+///
+/// # Safety
+/// The list is well formed.
+pub unsafe fn write_off(pid: pid_t) {
+    // SAFETY: the caller vouches for the list.
+    unsafe {
+        match find(pid).filter(|&(_, p)| (*p).completed == 0) {
+            Some(member) => record(member, wait::exit_status(LOST)),
+            None => children::remove(pid),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The one error type.
 
-use crate::sys::{Errno, memory, text};
+use crate::sys::{Errno, text};
 use std::borrow::Cow;
 use std::fmt;
 
@@ -74,11 +74,6 @@ impl Error {
     pub fn errno(&self) -> Option<i32> {
         self.errno.map(|errno| errno as i32)
     }
-}
-
-/// Fails if the heap is exhausted.
-pub fn check_memory() -> Result<()> {
-    memory::check_room().map_err(|errno| Error::system("malloc", errno))
 }
 
 impl fmt::Display for Error {

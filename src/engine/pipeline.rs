@@ -115,8 +115,9 @@ impl<'a> Pipeline<'a> {
     ///
     /// In the child, the [`Controller`](crate::Controller) is a snapshot of the
     /// parent's jobs that can be listed and signalled, but not resumed or waited
-    /// for. To launch jobs there, open a new one. As after any `fork`, a lock
-    /// that another thread held stays locked.
+    /// for. To launch jobs there, open a new one. As after any `fork`, the
+    /// child has the host's close-on-exec descriptors, and a lock that another
+    /// thread held stays locked.
     pub fn callback(&mut self, callback: impl Fn() -> i32 + 'a) -> &mut Stage<'a> {
         let stage = self.add(Some(Box::new(callback)));
         stage.names.program = c"subshell".to_owned();

@@ -11,6 +11,8 @@ use std::sync::Arc;
 pub struct Record {
     pub text: Arc<OsStr>,
     pub group: Option<Pid>,
+    /// For a job without a group of its own, the one that it shares with the host.
+    pub hosts_group: Option<Pid>,
     pub stages: Vec<StageStatus>,
     /// Whether it has a group in our session, and so can have the terminal.
     pub is_controlled: bool,
@@ -34,6 +36,7 @@ impl Record {
         Self {
             text,
             group,
+            hosts_group: None,
             stages: pids.iter().map(running).collect(),
             is_controlled: false,
             modes: None,
@@ -44,6 +47,11 @@ impl Record {
 
     pub fn state(&self) -> State {
         State::of(&self.stages)
+    }
+
+    pub fn stopped_stages(&self) -> usize {
+        let is_stopped = |stage: &&StageStatus| matches!(stage.state, State::Stopped(_));
+        self.stages.iter().filter(is_stopped).count()
     }
 
     /// The pids that have not been reaped.

@@ -58,6 +58,9 @@ pub struct Table {
     live: Index,
     /// The handle that `next_live` gave last.
     turn: u64,
+    /// The pid that `next_disowned` gave last.
+    disowned_turn: u64,
+    stopped_stages: usize,
     clock: u64,
 }
 
@@ -137,7 +140,7 @@ impl Table {
         let Ok(record) = self.get_mut(job) else {
             return;
         };
-        let before = record.state();
+        let (before, stopped_before) = (record.state(), record.stopped_stages());
         let mut saw_stop = false;
         for update in updates {
             let mut live = record
@@ -150,7 +153,8 @@ impl Table {
                 saw_stop |= matches!(update.state, State::Stopped(_));
             }
         }
-        let after = record.state();
+        let (after, stopped_after) = (record.state(), record.stopped_stages());
+        self.stopped_stages = self.stopped_stages + stopped_after - stopped_before;
         // A second stop, with the continue between them overwritten unseen.
         let stopped_again = saw_stop && matches!(after, State::Stopped(_));
         if discriminant(&before) == discriminant(&after) && !stopped_again {
@@ -227,6 +231,7 @@ impl Table {
         self.unlist(job)?;
         let record = self.jobs.remove(&job).ok_or_else(gone)?.record;
         self.live.remove(job.0, job);
+        self.stopped_stages -= record.stopped_stages();
         for stage in &record.stages {
             self.by_pid.remove(stage.pid as u64, job);
             if !stage.state.has_ended() {
@@ -290,7 +295,19 @@ impl Table {
 
     /// Goes round the jobs that have not ended, one per call.
     pub fn next_live(&mut self) -> Option<Job> {
-        self.live.after(self.turn).inspect(|job| self.turn = job.0)
+        let job;
+        (self.turn, job) = self.live.after(self.turn)?;
+        Some(job)
+    }
+
+    /// The same for the processes of forgotten jobs.
+    pub fn next_disowned(&mut self) -> Option<Pid> {
+        (self.disowned_turn, _) = self.disowned.after(self.disowned_turn)?;
+        Some(self.disowned_turn as Pid)
+    }
+
+    pub fn has_stopped_stages(&self) -> bool {
+        self.stopped_stages > 0
     }
 
     /// The processes of forgotten jobs that are still to be reaped.

@@ -4,7 +4,7 @@ use super::claim::{Claim, Refusal};
 use super::error::{Error, ErrorKind, Result};
 use super::status::Job;
 use crate::sys::terminal::{self, Access, Modes};
-use crate::sys::{Errno, Pid, fd};
+use crate::sys::{Errno, Pid, fd, process};
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 
 /// The terminal of a controller with full job control.
@@ -80,7 +80,19 @@ impl Terminal {
     }
 
     pub fn release(self) {
+        self.regain();
         self.claim.release(self.fd());
+    }
+
+    /// Takes the terminal from a group that took it unasked and has died with it,
+    /// as a nested shell in `$(...)` does. Says whether the host has it now.
+    pub fn regain(&self) -> bool {
+        match terminal::foreground(self.fd()) {
+            Ok(holder) if holder != self.claim.group => {
+                process::is_empty_group(holder) && self.hand_to(self.claim.group).is_ok()
+            }
+            _ => true,
+        }
     }
 
     /// Makes the terminal fit for a job, with its `saved` modes if it has any.
@@ -91,7 +103,7 @@ impl Terminal {
 
     /// With `adopt`, modes that are no line editor's become the baseline.
     fn lend(&mut self, saved: Option<&Modes>, adopt: bool) -> Option<Loan> {
-        if terminal::foreground(self.fd()).is_ok_and(|group| group != self.claim.group) {
+        if !self.regain() {
             return None;
         }
         let current = Modes::of(self.fd()).unwrap_or(self.baseline);

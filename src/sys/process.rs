@@ -1,5 +1,6 @@
 //! Process ids, groups and sessions.
 
+use super::signal::{self, Target};
 use super::{Errno, Pid, retry};
 use nix::unistd;
 use std::os::fd::OwnedFd;
@@ -54,19 +55,46 @@ pub fn exit_notifier(_pid: Pid) -> Option<OwnedFd> {
     None
 }
 
+/// Whether `group` has no member left, not even a zombie. 0 and 1 stand for groups
+/// that cannot be asked about.
+pub fn is_empty_group(group: Pid) -> bool {
+    group > 1 && signal::send(Target::Group(group), 0) == Err(Errno::ESRCH)
+}
+
+/// Whether /proc is there, and numbers processes as our pid namespace does.
+fn has_own_proc() -> bool {
+    let own = std::fs::read_link("/proc/self");
+    own.is_ok_and(|own| own.to_str().is_some_and(|own| own.parse() == Ok(id())))
+}
+
+/// A process's state letter, and whether it has more than one thread.
+fn state_of(pid: Pid) -> Option<(u8, bool)> {
+    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let after_name = stat.rsplit(|&byte| byte == b')').next()?;
+    let threads = after_name.split(|&byte| byte == b' ').nth(18)?;
+    Some((*after_name.get(1)?, !matches!(threads, b"0" | b"1")))
+}
+
+/// Whether /proc shows `pid` as stopped.
+pub fn is_stopped(pid: Pid) -> bool {
+    has_own_proc() && matches!(state_of(pid), Some((b'T', _)))
+}
+
+/// Whether the next child will be the first process of a new pid namespace, which
+/// ends with that child.
+pub fn next_child_is_init() -> bool {
+    let link = std::path::Path::new("/proc/thread-self/ns/pid_for_children");
+    link.is_symlink() && link.read_link().is_err()
+}
+
 /// Whether any of `groups` has a member that is not a zombie; `None` where
 /// /proc cannot tell. (`kill` with signal 0 counts zombies.)
 pub fn any_alive_in(groups: &[Pid]) -> Option<bool> {
-    // A /proc of another pid namespace numbers processes differently.
-    let own = std::fs::read_link("/proc/self").ok()?;
-    if own.to_str()?.parse() != Ok(id()) {
+    if !has_own_proc() {
         return None;
     }
-    let is_alive = |pid: Pid| {
-        let stat = std::fs::read(format!("/proc/{pid}/stat")).unwrap_or_default();
-        let after_name = stat.rsplit(|&byte| byte == b')').next().unwrap_or_default();
-        !matches!(after_name.get(1), None | Some(b'Z' | b'X'))
-    };
+    // A process whose main thread has exited shows as a zombie too.
+    let is_alive = |pid| !matches!(state_of(pid), None | Some((b'Z' | b'X', false)));
     let mut pids = std::fs::read_dir("/proc")
         .ok()?
         .filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());

@@ -49,6 +49,13 @@ fn empty_set() -> sigset_t {
     }
 }
 
+/// Whether `signal` is waiting for this thread to unblock it.
+pub fn is_pending(signal: c_int) -> bool {
+    let mut set = empty_set();
+    // SAFETY: `set` is initialised and live.
+    unsafe { libc::sigpending(&mut set) == 0 && libc::sigismember(&set, signal) == 1 }
+}
+
 /// A change to the calling thread's signal mask, undone on drop.
 pub struct Mask {
     previous: Option<sigset_t>,
@@ -159,6 +166,11 @@ impl Disposition {
 
     pub fn is_default(&self) -> bool {
         self.action.sa_sigaction == libc::SIG_DFL
+    }
+
+    /// Whether it is a handler that ends a blocking call.
+    pub fn interrupts(&self) -> bool {
+        !self.is_default() && !self.is_ignored() && self.action.sa_flags & libc::SA_RESTART == 0
     }
 }
 

@@ -90,40 +90,70 @@ pub fn discard(pid: Pid) {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Children {
     All,
+    /// All, but without the news that one was continued. Few hosts ever collect
+    /// that, so it can stay pending for the rest of a child's life.
+    AllButContinued,
     One(Pid),
+}
+
+impl Children {
+    pub fn include(self, pid: Pid) -> bool {
+        !matches!(self, Self::One(other) if other != pid)
+    }
+}
+
+/// Like [`waitid`], but leaves the event pending.
+fn look(children: Children, options: c_int) -> Result<Option<Pid>, Errno> {
+    waitid(children, options | libc::WNOWAIT)
 }
 
 fn waitid(children: Children, options: c_int) -> Result<Option<Pid>, Errno> {
     let (kind, id) = match children {
-        Children::All => (libc::P_ALL, 0),
+        Children::All | Children::AllButContinued => (libc::P_ALL, 0),
         Children::One(pid @ 1..) => (libc::P_PID, pid),
         Children::One(_) => return Err(Errno::ECHILD),
     };
     // SAFETY: `siginfo_t` is plain data.
     let mut info: libc::siginfo_t = unsafe { mem::zeroed() };
     // SAFETY: `info` is live.
-    Errno::result(unsafe { libc::waitid(kind, id as _, &mut info, options | libc::WNOWAIT) })?;
+    Errno::result(unsafe { libc::waitid(kind, id as _, &mut info, options) })?;
     // SAFETY: `waitid` fills in a SIGCHLD record, or leaves the pid at zero.
     let pid = unsafe { info.si_pid() };
     Ok((pid != 0).then_some(pid))
 }
 
-const ANY_EVENT: c_int = libc::WEXITED | libc::WSTOPPED | libc::WCONTINUED;
+fn events_of(children: Children) -> c_int {
+    match children {
+        Children::AllButContinued => libc::WEXITED | libc::WSTOPPED,
+        _ => libc::WEXITED | libc::WSTOPPED | libc::WCONTINUED,
+    }
+}
 
 /// Names a child that has an event pending, and leaves the event there.
 pub fn peek(children: Children) -> Result<Option<Pid>, Errno> {
-    retry(|| waitid(children, ANY_EVENT | libc::WNOHANG))
+    retry(|| look(children, events_of(children) | libc::WNOHANG))
 }
 
 /// Like [`peek`], but sleeps until there is an event or a handler interrupts.
 pub fn sleep(children: Children) -> Result<Option<Pid>, Errno> {
-    waitid(children, ANY_EVENT)
+    look(children, events_of(children))
+}
+
+/// Whether `pid` has an event that ends a sleep on `children`.
+pub fn would_wake(children: Children, pid: Pid) -> bool {
+    let peek = || look(Children::One(pid), events_of(children) | libc::WNOHANG);
+    children.include(pid) && matches!(retry(peek), Ok(Some(_)))
+}
+
+/// Takes the news that `pid` was continued, and no other event.
+pub fn discard_continue(pid: Pid) {
+    let _ = retry(|| waitid(Children::One(pid), libc::WCONTINUED | libc::WNOHANG));
 }
 
 /// Whether `pid` has a stop pending.
 pub fn has_stopped(pid: Pid) -> bool {
     matches!(
-        waitid(Children::One(pid), libc::WSTOPPED | libc::WNOHANG),
+        look(Children::One(pid), libc::WSTOPPED | libc::WNOHANG),
         Ok(Some(_))
     )
 }
@@ -131,7 +161,7 @@ pub fn has_stopped(pid: Pid) -> bool {
 /// Whether `pid` is a zombie, or no child at all.
 pub fn has_ended(pid: Pid) -> bool {
     matches!(
-        waitid(Children::One(pid), libc::WEXITED | libc::WNOHANG),
+        look(Children::One(pid), libc::WEXITED | libc::WNOHANG),
         Ok(Some(_)) | Err(Errno::ECHILD)
     )
 }

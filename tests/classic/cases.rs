@@ -24,6 +24,7 @@ cases!(statuses {
     a_foreground_job_returns_while_another_is_stopped: Foreground;
     the_programs_own_child_keeps_its_status: Foreground, NoTerminal;
     a_status_that_the_program_took_shows_as_127: Foreground;
+    many_statuses_that_the_program_took_all_show_as_127: Foreground;
     a_job_that_the_program_reaped_is_not_signalled: Foreground;
     a_lost_status_is_noticed_beside_a_running_job: Foreground;
     a_listed_job_that_was_never_launched_is_left_alone: Foreground;
@@ -40,6 +41,7 @@ cases!(signals {
     yes_ends_by_sigpipe_though_the_shell_ignores_it: Foreground, NoTerminal;
     programs_start_with_clean_signals: Foreground, NoTerminal;
     the_shell_keeps_its_mask_and_handlers: Foreground;
+    messages_do_not_stop_a_shell_that_takes_sigttou: Foreground;
 });
 
 cases!(races {

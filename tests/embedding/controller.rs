@@ -3,8 +3,10 @@
 use std::fs::File;
 use std::io::stdin;
 use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 
-use jobctl::{Controller, ErrorKind, Mode, Options, State};
+use jobctl::{Controller, ErrorKind, Mode, Options, Pipeline, State};
 use nix::fcntl::OFlag;
 use nix::sys::signal::Signal;
 
@@ -82,7 +84,7 @@ fn without_a_terminal_only_full_control_fails() {
         for mode in [Mode::Groups, Mode::Off] {
             let jobs = open(mode);
             assert_eq!(kind(jobs.set_mode(Mode::Full)), ErrorKind::Terminal);
-            assert_eq!(jobs.mode(), mode);
+            assert_eq!(jobs.mode().unwrap(), mode);
             assert_eq!(jobs.run(&scripts(&["exit 3"])).code(), Some(3));
         }
     });
@@ -144,7 +146,7 @@ fn the_mode_can_be_switched_while_open() {
         let jobs = open(Mode::Off);
         for mode in [Mode::Full, Mode::Groups, Mode::Full, Mode::Off] {
             jobs.set_mode(mode).unwrap();
-            assert_eq!(jobs.mode(), mode);
+            assert_eq!(jobs.mode().unwrap(), mode);
             let (_, pid) = jobs.sleeper(Foreground);
             let expected = match mode {
                 Mode::Full => (me(), pid, pid),
@@ -254,4 +256,26 @@ fn jobs_still_run_after_the_terminal_has_hung_up() {
             assert_eq!(jobs.run(&scripts(&["exit 3"])).code(), Some(3));
         },
     );
+}
+
+#[test]
+fn the_terminal_is_regained_from_a_group_that_took_it_and_died() {
+    with(Mode::Full, |jobs| {
+        let mut thief = Pipeline::new();
+        thief.callback(|| {
+            std::mem::forget(open(Mode::Full));
+            i32::from(foreground() != me())
+        });
+        let job = jobs.launch(&thief, OwnGroup).unwrap();
+        assert_eq!((jobs.outcome(job), foreground()), (State::Exited(0), me()));
+
+        // One that was no job's is noticed at the next launch.
+        let other = Command::new("sleep").arg("300").process_group(0).spawn();
+        let other = other.unwrap().id() as i32;
+        set_foreground(other);
+        make_zombie(other);
+        reap(other);
+        let (_, pid) = jobs.sleeper(Foreground);
+        assert_eq!(foreground(), pid);
+    });
 }

@@ -198,3 +198,40 @@ fn two_controllers_each_get_their_own_events() {
         assert_eq!(kind(both[0].status(sleepers[1].0)), ErrorKind::NoSuchJob);
     });
 }
+
+#[test]
+fn a_child_of_the_hosts_that_was_continued_does_not_end_the_idleness() {
+    with(Mode::Groups, |jobs| {
+        let other = Command::new("sleep").arg("300").spawn().unwrap().id() as i32;
+        send(other, Signal::SIGSTOP);
+        await_state(other, 'T');
+        send(other, Signal::SIGCONT);
+        await_state(other, 'S');
+        jobs.event_fd().unwrap();
+        jobs.sleeper(Background);
+        await_idle("jobctl");
+    });
+}
+
+#[test]
+fn a_wait_for_a_resumed_job_sleeps_beside_the_event_thread() {
+    with(Mode::Groups, |jobs| {
+        jobs.event_fd().unwrap();
+        let (job, pid) = jobs.sleeper(Background);
+        // Unseen by the event thread, or not: either leaves "continued" pending.
+        jobs.stop(job);
+        jobs.resume(job, Background).unwrap();
+        await_idle("jobctl");
+        send(pid, Signal::SIGSTOP);
+        send(pid, Signal::SIGCONT);
+        await_idle("jobctl");
+        std::thread::scope(|scope| {
+            let waiter = std::thread::Builder::new().name("waiter".into());
+            let waiter = waiter.spawn_scoped(scope, || jobs.wait_for_end(job, None));
+            await_idle("waiter");
+            send(pid, Signal::SIGKILL);
+            let status = waiter.unwrap().join().unwrap().unwrap();
+            assert_eq!(status.state(), killed(libc::SIGKILL));
+        });
+    });
+}

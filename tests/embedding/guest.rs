@@ -143,7 +143,10 @@ fn hold_live_jobs(hundreds: usize) {
             }
         };
         repeat(&|| _ = jobs.launch(&pipeline, Background).unwrap());
-        assert_eq!((resources(), jobs.jobs().len()), (before, hundreds * 100));
+        assert_eq!(
+            (resources(), jobs.jobs().unwrap().len()),
+            (before, hundreds * 100)
+        );
         assert_eq!(jobs.run(&command(&["true"])).state(), State::Exited(0));
         jobs.hang_up_all().unwrap();
         repeat(&|| assert_eq!(jobs.wait_any(None).unwrap().state(), killed(libc::SIGHUP)));

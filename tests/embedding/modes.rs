@@ -152,3 +152,14 @@ fn without_full_control_they_are_left_alone() {
         assert_eq!((modes(), foreground()), (raw, me()));
     });
 }
+
+#[test]
+fn the_modes_of_a_job_that_nobody_waited_for_are_kept_too() {
+    with(Mode::Full, |jobs| {
+        let job = jobs.launch(&command(&["stty", "-echo"]), Foreground);
+        job.unwrap();
+        await_state(foreground(), 'Z');
+        jobs.run(&command(&["true"]));
+        assert!(!echoes());
+    });
+}

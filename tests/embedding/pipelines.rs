@@ -342,7 +342,7 @@ fn a_callback_can_list_and_signal_the_parents_jobs_but_no_more() {
         let (job, _) = jobs.sleeper(Background);
         let mut pipeline = Pipeline::new();
         pipeline.callback(|| {
-            assert_eq!(jobs.jobs(), [job]);
+            assert_eq!(jobs.jobs().unwrap(), [job]);
             assert_eq!(jobs.status(job).unwrap().state(), State::Running);
             jobs.signal(job, libc::SIGKILL).unwrap();
             assert_eq!(kind(jobs.wait(job, None)), ErrorKind::Forked);
@@ -363,7 +363,7 @@ fn a_callback_can_start_afresh_with_a_controller_of_its_own() {
             let mut pipeline = Pipeline::new();
             pipeline.callback(|| {
                 let inner = open(mode);
-                assert_eq!(inner.jobs(), []);
+                assert_eq!(inner.jobs().unwrap(), []);
                 inner.run(&scripts(&["true", "exit 9"])).code().unwrap()
             });
             assert_eq!(jobs.run(&pipeline).state(), State::Exited(9));

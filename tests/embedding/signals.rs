@@ -5,6 +5,7 @@ use std::time::Duration;
 use jobctl::{Controller, ErrorKind, Job, Mode, State};
 
 use crate::kit::*;
+use crate::support::{CBuild, Link};
 
 /// Launches a shell that starts `child` and then runs `parent`. Returns the child's pid too.
 fn with_grandchild(jobs: &Controller, child: &str, parent: &str) -> (Job, i32) {
@@ -212,5 +213,18 @@ fn hanging_up_reaches_running_and_stopped_jobs_but_not_disowned_ones() {
         assert_eq!(jobs.outcome(stopped.0), killed(libc::SIGHUP));
         make_zombie(disowned.1);
         assert_eq!(process(disowned.1).wait_status, libc::SIGKILL);
+    });
+}
+
+#[test]
+fn a_grandchild_whose_main_thread_has_exited_gets_its_grace() {
+    let program = CBuild::new("tests/embedding/c/last_thread.c").link(Link::None);
+    let program = program.build();
+    with(Mode::Groups, |jobs| {
+        let script = format!("{} & echo $! >pid; wait", program.path().display());
+        let job = jobs.script(&script, Background);
+        await_state(await_line("pid").parse().unwrap(), 'Z');
+        jobs.terminate(job, timeout()).unwrap();
+        assert_eq!(read("farewell"), "done");
     });
 }

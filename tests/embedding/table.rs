@@ -15,7 +15,7 @@ fn a_job_gets_the_lowest_free_number() {
         let [a, b, c] = ["a", "b", "c"].map(|text| named(jobs, text));
         jobs.forget(b).unwrap();
         let [d, e] = ["d", "e"].map(|text| named(jobs, text));
-        assert_eq!(jobs.jobs(), [a, d, c, e]);
+        assert_eq!(jobs.jobs().unwrap(), [a, d, c, e]);
         assert_eq!(jobs.status(e).unwrap().number(), Some(4));
     });
 }
@@ -80,7 +80,7 @@ fn the_pid_of_any_stage_finds_the_job_until_it_is_forgotten() {
         let status = jobs.run(&scripts(&["true"; 2]));
         let (job, last) = (status.job(), status.stages()[1].pid());
         jobs.unlist(job).unwrap();
-        assert_eq!(jobs.jobs(), []);
+        assert_eq!(jobs.jobs().unwrap(), []);
         assert_eq!(kind(jobs.find("%1")), ErrorKind::NoSuchJob);
         for stage in status.stages() {
             assert_eq!(jobs.find_pid(stage.pid()).unwrap(), job);
@@ -157,7 +157,12 @@ fn the_jobs_line_is_that_of_posix() {
         jobs.stop(stopped);
 
         let status = |job| jobs.status(job).unwrap();
-        let lines = Vec::from_iter(jobs.jobs().into_iter().map(|job| status(job).line()));
+        let lines = Vec::from_iter(
+            jobs.jobs()
+                .unwrap()
+                .into_iter()
+                .map(|job| status(job).line()),
+        );
         let expected = [
             "[1]   Done true",
             "[2]   Done(3) sh -c exit 3",

@@ -82,7 +82,10 @@ fn eight_threads_launch_wait_and_signal_while_others_allocate_and_fork() {
                 jobs.event_fd().unwrap();
             }
             in_a_busy_host(|index| launch_wait_and_signal(jobs, index));
-            assert_eq!((jobs.jobs(), procfs::children(me())), (vec![], vec![]));
+            assert_eq!(
+                (jobs.jobs().unwrap(), procfs::children(me())),
+                (vec![], vec![])
+            );
             assert_eq!(foreground(), me());
         });
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use jobctl::{ErrorKind, Mode, State};
+use jobctl::{ErrorKind, Mode, Pipeline, State};
 use nix::sys::signal::{SaFlags, Signal};
 
 use crate::kit::*;
@@ -138,5 +138,21 @@ fn the_sigchld_of_the_awaited_job_is_no_interruption() {
             let job = jobs.script("exit 2", Background);
             assert_eq!(jobs.wait(job, limit).unwrap().code(), Some(2));
         }
+    });
+}
+
+#[test]
+fn a_signal_that_kills_a_stage_in_the_hosts_group_interrupts_the_wait() {
+    with(Mode::Off, |jobs| {
+        catch(Signal::SIGINT, SaFlags::empty());
+        let mut pipeline = Pipeline::new();
+        pipeline.command(SLEEP).ignore_signal(libc::SIGINT);
+        pipeline.command(SLEEP);
+        let job = jobs.launch(&pipeline, Foreground).unwrap();
+        let last = jobs.status(job).unwrap().stages()[1].pid();
+        // The wait finds what it would after a Ctrl-C: a death, and no signal pending.
+        send(last, Signal::SIGINT);
+        await_state(last, 'Z');
+        assert_eq!(kind(jobs.wait(job, None)), ErrorKind::Interrupted);
     });
 }

@@ -28,6 +28,7 @@ pub const PASSED: &[c_long] = &[
     libc::SYS_restart_syscall,
     libc::SYS_rseq,
     libc::SYS_rt_sigaction,
+    libc::SYS_rt_sigpending,
     libc::SYS_rt_sigprocmask,
     libc::SYS_rt_sigreturn,
     libc::SYS_sched_getaffinity,
@@ -36,12 +37,6 @@ pub const PASSED: &[c_long] = &[
     libc::SYS_sendto,
     libc::SYS_set_robust_list,
 ];
-
-/// The call behind `access`.
-pub const ACCESS: c_long = cfg_select! {
-    target_arch = "x86_64" => { libc::SYS_access }
-    _ => { libc::SYS_faccessat }
-};
 
 /// A system call, or one command of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,8 +83,7 @@ pub fn kind(call: &libc::seccomp_data, is_for_a_job: impl FnOnce() -> bool) -> K
         libc::SYS_read => ("read", &[EINTR]),
         libc::SYS_write | libc::SYS_writev => ("write", &[EINTR]),
         libc::SYS_chdir => ("chdir", &[EIO, ENOMEM]),
-        libc::SYS_faccessat => ("access", &[EIO, ENOMEM]),
-        libc::SYS_statx | libc::SYS_newfstatat | libc::SYS_fstat => ("stat", &[ENOMEM]),
+        libc::SYS_statx | libc::SYS_newfstatat | libc::SYS_fstat => ("stat", &[EIO, ENOMEM]),
         libc::SYS_getdents64 => ("getdents", &[ENOENT]),
         libc::SYS_readlinkat => ("readlink", &[EIO, ENOMEM]),
         libc::SYS_lseek => ("lseek", &[]),
@@ -101,7 +95,8 @@ pub fn kind(call: &libc::seccomp_data, is_for_a_job: impl FnOnce() -> bool) -> K
         },
         libc::SYS_ioctl => match call.args[1] as libc::Ioctl {
             libc::TIOCGPGRP => ("tcgetpgrp", &[EIO, ENOTTY]),
-            libc::TIOCGSID => ("tcgetsid", &[EIO, ENOTTY]),
+            // It fails anyway, except on a pty's master.
+            libc::TIOCGPTN => ("ptsname", &[]),
             libc::TIOCSPGRP if is_for_a_job() => ("tcsetpgrp job", &[EINTR, ENOTTY, EPERM, ESRCH]),
             libc::TIOCSPGRP => ("tcsetpgrp", &[EINTR, ENOTTY]),
             libc::TCGETS | libc::TCGETS2 => ("tcgetattr", &[EIO, ENOTTY]),
@@ -119,7 +114,6 @@ pub fn kind(call: &libc::seccomp_data, is_for_a_job: impl FnOnce() -> bool) -> K
 /// The call that newer processors have in the place of an old one.
 fn successor(number: c_long) -> Option<i32> {
     let pairs: &[(c_long, c_long)] = &[
-        (ACCESS, libc::SYS_faccessat),
         #[cfg(target_arch = "x86_64")]
         (libc::SYS_dup2, libc::SYS_dup3),
         #[cfg(target_arch = "x86_64")]

@@ -75,7 +75,7 @@ pub fn attach(host: &mut Host, fault: Option<(Call, Fault)>) -> Rc<RefCell<Trace
     if matches!(fault, Some((_, Fault::Key(_)))) {
         // A child's handler would break off the wait for our verdict, with an EINTR that the real
         // call never gives.
-        passed.push(calls::ACCESS);
+        passed.push(libc::SYS_newfstatat);
     }
     let passed = Vec::from_iter(passed.iter().map(|number| number.to_string()));
     host.send(&format!("intercept {}", passed.join(" ")));

@@ -191,7 +191,7 @@ fn waits_with_a_time_out_or_the_event_descriptor() {
 #[ignore = "needs seccomp notifications"]
 fn signals_in_the_middle_of_a_launch() {
     let signals = |call: &Call| match (call.step, call.kind.name) {
-        (0, _) | (_, "access" | "close" | "fcntl") => Vec::new(),
+        (0, _) | (_, "stat" | "close" | "fcntl") => Vec::new(),
         _ => vec![
             Fault::Key(SIGTSTP),
             Fault::Key(SIGINT),

@@ -35,19 +35,23 @@ impl Locked<'_> {
         Ok(())
     }
 
-    fn has_sleeper(&self, pid: Pid) -> bool {
-        self.sleepers
-            .iter()
-            .any(|&sleeper| sleeper == Children::All || sleeper == Children::One(pid))
+    /// What to look at or sleep on for any news. Only a stopped stage can be continued.
+    pub fn everyone(&self) -> Children {
+        match self.table.has_stopped_stages() {
+            true => Children::All,
+            false => Children::AllButContinued,
+        }
+    }
+
+    fn sleepers_on(&self, pid: Pid) -> impl Iterator<Item = Children> {
+        let sleepers = self.sleepers.iter().copied();
+        sleepers.filter(move |sleeper| sleeper.include(pid))
     }
 
     /// Waits until the pending events of `pids` can be taken.
     fn let_sleepers_wake(&mut self, pids: &[Pid]) {
-        let is_pending = |pid| matches!(wait::peek(Children::One(pid)), Ok(Some(_)));
-        while pids
-            .iter()
-            .any(|&pid| self.has_sleeper(pid) && is_pending(pid))
-        {
+        let wakes = |&sleeper: &Children| pids.iter().any(|&pid| wait::would_wake(sleeper, pid));
+        while self.sleepers.iter().any(wakes) {
             self.pause(Some(HANDSHAKE));
         }
     }
@@ -58,7 +62,15 @@ impl Locked<'_> {
             state: State::Lost,
             usage: None,
         };
-        if self.has_sleeper(pid) {
+        if self.sleepers_on(pid).next().is_some() {
+            // No stage is stopped then, so that is no news. Left pending, it would
+            // end every sleep on this pid at once.
+            if self
+                .sleepers_on(pid)
+                .all(|sleeper| sleeper == Children::AllButContinued)
+            {
+                wait::discard_continue(pid);
+            }
             return wait::is_gone(pid).then_some(lost);
         }
         match wait::take(pid) {
@@ -100,8 +112,15 @@ impl Locked<'_> {
             return;
         };
         record.gather_late_failures();
-        if record.state() != State::Running && self.foreground_job() == Some(job) {
-            self.take_terminal_back();
+        let state = record.state();
+        match (self.foreground_job(), &self.terminal) {
+            (Some(holder), _) if holder == job && state != State::Running => {
+                self.take_terminal_back();
+            }
+            (None, Some(terminal)) if state.has_ended() && !updates.is_empty() => {
+                terminal.regain();
+            }
+            _ => {}
         }
     }
 
@@ -121,7 +140,7 @@ impl Locked<'_> {
     pub fn collect_all(&mut self) -> bool {
         let mut last = None;
         while !self.is_snapshot && self.table.has_children() {
-            let pid = match wait::peek(Children::All) {
+            let pid = match wait::peek(self.everyone()) {
                 Ok(None) => {
                     self.look_for_lost();
                     return true;
@@ -158,6 +177,10 @@ impl Locked<'_> {
             if let Some(job) = self.table.next_live() {
                 self.collect(job);
             }
+        }
+        // Or the pid could pass to a child of the host's, which we would reap.
+        if let Some(pid) = self.table.next_disowned() {
+            self.collect_disowned(pid);
         }
     }
 

@@ -25,7 +25,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 #[non_exhaustive]
 pub enum Placement {
     /// With the terminal, in [`Mode::Full`], until it is seen to stop or end. A
-    /// job that had the terminal goes to the background.
+    /// job that had the terminal goes to the background. A host that has been
+    /// put in the background has no terminal to give, and the job runs without it.
     Foreground,
     /// Without the terminal.
     Background,
@@ -49,6 +50,9 @@ impl Controller {
         pipeline.check()?;
         let mut state = self.lock()?;
         state.tidy();
+        if placement == Placement::Foreground {
+            state.recall_terminal();
+        }
         HostSignals::keep_child_statuses();
 
         let grouping = match (placement, state.mode) {
@@ -75,7 +79,6 @@ impl Controller {
 
         let mut loan = None;
         if placement == Placement::Foreground {
-            state.take_terminal_back();
             loan = state
                 .terminal
                 .as_mut()
@@ -149,6 +152,7 @@ fn record(pipeline: &Pipeline, launched: Launched, grouping: Grouping) -> Record
     let text = pipeline.listed_text().into();
     let mut record = Record::new(text, launched.group.or(first_session), &launched.pids);
     record.is_controlled = launched.group.is_some();
+    record.hosts_group = (grouping == Grouping::Inherit).then(process::own_group);
     let names = || pipeline.stages.iter().map(|stage| &stage.names);
     for ((stage, names), fault) in record.stages.iter_mut().zip(names()).zip(launched.faults) {
         stage.failure = fault.map(|fault| Box::new(names.explain(fault)));

@@ -30,16 +30,12 @@ impl Controller {
     }
 
     /// The listed jobs, by ascending number.
-    pub fn jobs(&self) -> Vec<Job> {
-        self.view().map_or_else(
-            |_| Vec::new(),
-            |mut state| {
-                if state.collect_all() && !state.is_snapshot {
-                    state.sweep();
-                }
-                state.table.listed().collect()
-            },
-        )
+    pub fn jobs(&self) -> Result<Vec<Job>> {
+        let mut state = self.read()?;
+        if state.collect_all() && !state.is_snapshot {
+            state.sweep();
+        }
+        Ok(state.table.listed().collect())
     }
 
     /// The job that a POSIX job ID names.
@@ -71,7 +67,8 @@ impl Controller {
     }
 
     /// Removes the job from the table. If it has not ended, this disowns it: it
-    /// runs on unreported, and is reaped by a later launch or wait.
+    /// runs on unreported, and is reaped by a later launch or wait. Another
+    /// thread that is blocked in a wait for it fails only when it next changes.
     pub fn forget(&self, job: Job) -> Result<()> {
         let mut state = self.read()?;
         state.collect(job);

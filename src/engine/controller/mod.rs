@@ -11,7 +11,7 @@ mod watcher;
 
 pub use launch::Placement;
 
-use super::error::{Error, ErrorKind, Result, check_memory};
+use super::error::{Error, ErrorKind, Result};
 use super::host_signals::HostSignals;
 use super::terminal::{self, Terminal};
 use crate::sys::{self, Pid, process};
@@ -90,7 +90,6 @@ impl<'a> Options<'a> {
 
     /// For callers whose descriptor may not be open.
     pub(crate) fn open_on(self, terminal: Option<RawFd>, mode: Mode) -> Result<Controller> {
-        check_memory()?;
         let given_terminal = terminal.map(terminal::copy).transpose()?;
         let wait_for_foreground = !self.fail_in_background;
         let take = || Terminal::take(given_terminal.as_ref(), wait_for_foreground);
@@ -138,8 +137,8 @@ impl Controller {
     }
 
     /// The current mode.
-    pub fn mode(&self) -> Mode {
-        self.view().map_or(Mode::Off, |state| state.mode)
+    pub fn mode(&self) -> Result<Mode> {
+        Ok(self.read()?.mode)
     }
 
     /// Changes the mode, as `set -m` and `set +m` do. Entering [`Mode::Full`]
@@ -163,13 +162,14 @@ impl Controller {
     /// it has been continued. An orphaned group, such as a login shell's,
     /// cannot be stopped, and returns at once.
     ///
-    /// In [`Mode::Full`] the terminal is first put in the modes that jobs get.
+    /// In [`Mode::Full`] a foreground job first goes to the background, and the
+    /// terminal is put in the modes that jobs get.
     /// The call returns only in the foreground, with the host's own modes back.
     /// If the terminal cannot be regained, the mode becomes [`Mode::Groups`].
     pub fn suspend(&self) -> Result<()> {
         let mut state = self.lock()?;
         let stop = || sys::signal::stop_own_group(libc::SIGTSTP);
-        state.take_terminal_back();
+        state.recall_terminal();
         let Some(terminal) = &mut state.terminal else {
             stop();
             return Ok(());
@@ -189,18 +189,11 @@ impl Controller {
         if self.is_inherited() {
             return Err(inherited());
         }
-        check_memory()?;
         Ok(self.shared.lock())
     }
 
     /// The state, which in a forked child is a snapshot of the parent's.
     fn read(&self) -> Result<Locked<'_>> {
-        check_memory()?;
-        self.view()
-    }
-
-    /// The same, for the methods that have no way to report an error.
-    fn view(&self) -> Result<Locked<'_>> {
         match self.is_inherited() {
             true => self.shared.snapshot().ok_or_else(inherited),
             false => Ok(self.shared.lock()),
@@ -233,7 +226,7 @@ impl Drop for Controller {
 impl fmt::Debug for Controller {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         out.debug_struct("Controller")
-            .field("mode", &self.mode())
+            .field("mode", &self.mode().ok())
             .finish_non_exhaustive()
     }
 }

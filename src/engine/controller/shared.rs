@@ -5,9 +5,8 @@ use crate::engine::events::Events;
 use crate::engine::status::{Job, State as JobState};
 use crate::engine::table::{Standing, Table};
 use crate::engine::terminal::Terminal;
-use crate::sys::signal::{self, Target};
 use crate::sys::wait::Children;
-use crate::sys::{Errno, process, terminal};
+use crate::sys::{process, terminal};
 use std::ops::{Deref, DerefMut};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -177,14 +176,22 @@ impl State {
 }
 
 impl Locked<'_> {
+    /// Takes the terminal from a foreground job that nobody has waited for. It may
+    /// have ended, and then its modes count.
+    pub fn recall_terminal(&mut self) {
+        if let Some(job) = self.foreground_job() {
+            self.collect(job);
+            self.take_terminal_back();
+        }
+    }
+
     /// Leaves full job control.
     pub fn release_terminal(&mut self) {
         if let Some(job) = self.foreground_job() {
             if self.has_third_party_taken_terminal_from(job) {
                 self.terminal.iter_mut().for_each(Terminal::write_off);
             }
-            self.collect(job);
-            self.take_terminal_back();
+            self.recall_terminal();
         }
         if let Some(terminal) = self.terminal.take() {
             terminal.release();
@@ -200,7 +207,7 @@ impl Locked<'_> {
             let is_in_it = |pid| process::group_of(pid) == Ok(holder);
             Some(holder) != record.group
                 && !record.live_pids().chain([0]).any(is_in_it)
-                && signal::send(Target::Group(holder), 0) != Err(Errno::ESRCH)
+                && !process::is_empty_group(holder)
         })
     }
 }

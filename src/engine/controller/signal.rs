@@ -28,7 +28,7 @@ fn targets(record: &Record) -> Vec<Target> {
 /// Whom a forked child signals. It cannot know what its parent has reaped
 /// since, so it trusts a pid only while that is still in the job's group.
 fn inherited_targets(record: &Record) -> Vec<Target> {
-    let is_expected = |group| record.group.is_none_or(|own| own == group);
+    let is_expected = |group| Some(group) == record.group.or(record.hosts_group);
     targets_among(record, |pid| process::group_of(pid).is_ok_and(is_expected))
 }
 
@@ -117,6 +117,9 @@ impl Controller {
             }
         };
         let mut state = self.lock()?;
+        if let Some(other) = state.foreground_job().filter(|&other| other != job) {
+            state.collect(other);
+        }
         state.collect(job);
         if state.table.get(job)?.state().has_ended() {
             return Err(ended());

@@ -3,10 +3,11 @@
 use super::Controller;
 use super::shared::Locked;
 use crate::engine::error::{Error, ErrorKind, Result};
+use crate::engine::record::Record;
 use crate::engine::status::{Job, State, Status};
-use crate::sys::signal::Mask;
+use crate::sys::signal::{Disposition, Mask};
 use crate::sys::wait::Children;
-use crate::sys::{Errno, fd, process};
+use crate::sys::{Errno, Pid, fd, process};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
@@ -79,6 +80,17 @@ impl Waiter {
     }
 }
 
+/// Whether `pid` was killed in the host's group by a signal that interrupts the
+/// host. A Ctrl-C then reaches both at once, and `waitid` tells only of the death.
+fn has_shared_a_signal(record: &Record, pid: Pid) -> bool {
+    let mut stages = record.stages.iter().filter(|stage| stage.pid == pid);
+    record.hosts_group.is_some()
+        && stages.any(|stage| match stage.state {
+            State::Killed { signal, .. } => Disposition::current(signal).interrupts(),
+            _ => false,
+        })
+}
+
 impl Controller {
     /// Waits until the job has stopped or ended, and reports that change. If it
     /// is the foreground job, the host has the terminal again.
@@ -121,9 +133,10 @@ impl Controller {
                 state.tidy();
                 return status;
             };
-            let children = (record.pins == 0).then_some(Children::One(stage.pid));
-            waiter.sleep(&mut state, children)?;
+            let (pid, is_pinned) = (stage.pid, record.pins > 0);
+            waiter.sleep(&mut state, (!is_pinned).then_some(Children::One(pid)))?;
             state.collect(job);
+            waiter.was_interrupted |= has_shared_a_signal(state.table.get(job)?, pid);
         }
     }
 
@@ -161,7 +174,8 @@ impl Controller {
             if state.table.live().next().is_none() {
                 return Err(Error::new(ErrorKind::NoJobs, "there is no job to wait for"));
             }
-            waiter.sleep(&mut state, can_sleep.then_some(Children::All))?;
+            let everyone = can_sleep.then(|| state.everyone());
+            waiter.sleep(&mut state, everyone)?;
         }
     }
 }

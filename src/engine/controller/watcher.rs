@@ -9,8 +9,7 @@ use crate::engine::error::{Error, Result};
 use crate::engine::events::Events;
 use crate::sys::signal::{Mask, Signals};
 use crate::sys::spawn::{self, Body, Diagnostics, Grouping, Plan, Program, Spawned, Stage};
-use crate::sys::wait::{self, Children};
-use crate::sys::{Errno, Pid};
+use crate::sys::{Errno, Pid, wait};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
@@ -63,8 +62,8 @@ fn watch(shared: &Shared) {
             state.pause(None);
             continue;
         }
-        let has_slept =
-            can_sleep && matches!(state.sleep(Children::All), Ok(_) | Err(Errno::ECHILD));
+        let everyone = state.everyone();
+        let has_slept = can_sleep && matches!(state.sleep(everyone), Ok(_) | Err(Errno::ECHILD));
         if !has_slept && !state.is_closing {
             state.pause(Some(SWEEP));
         }

@@ -24,12 +24,12 @@ impl Index {
         found.next_back().map(|&(_, job)| job)
     }
 
-    /// The first job whose key is above `key`, or else the first of all.
-    pub fn after(&self, key: u64) -> Option<Job> {
+    /// The first entry whose key is above `key`, or else the first of all.
+    pub fn after(&self, key: u64) -> Option<(u64, Job)> {
         let later = self
             .0
             .range((key, Job(u64::MAX))..=(u64::MAX, Job(u64::MAX)));
-        later.chain(self.0.first()).map(|&(_, job)| job).next()
+        later.chain(self.0.first()).next().copied()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = u64> {

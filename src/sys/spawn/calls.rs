@@ -36,8 +36,8 @@ pub trait Calls {
     fn writev(fd: RawFd, parts: &[IoSlice]);
     /// Whether `fd` has room for a write within `milliseconds`.
     fn poll_writable(fd: RawFd, milliseconds: c_int) -> bool;
-    /// With `F_OK`.
-    fn access(path: &CStr) -> Result<(), Errno>;
+    /// Whether `path` exists. Unlike `access`, this looks as the effective user.
+    fn find(path: &CStr) -> Result<(), Errno>;
     /// # Safety
     /// `argv` and `envp` are null-terminated arrays of strings.
     unsafe fn execve(path: &CStr, argv: *const *const c_char, envp: *const *const c_char) -> Errno;
@@ -115,8 +115,8 @@ impl Calls for Libc {
         unsafe { libc::poll(&mut entry, 1, milliseconds) != 0 }
     }
 
-    fn access(path: &CStr) -> Result<(), Errno> {
-        nix::unistd::access(path, nix::unistd::AccessFlags::F_OK)
+    fn find(path: &CStr) -> Result<(), Errno> {
+        nix::sys::stat::stat(path).map(drop)
     }
 
     unsafe fn execve(path: &CStr, argv: *const *const c_char, envp: *const *const c_char) -> Errno {

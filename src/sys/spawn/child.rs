@@ -151,7 +151,11 @@ impl Child<'_> {
                 // The parent saw nothing here that blocks, but the file may
                 // have been replaced by a FIFO since.
                 let guard = if self.may_block { 0 } else { libc::O_NONBLOCK };
-                let opened = retry(|| C::open(path, flags | guard))?;
+                let opened = match retry(|| C::open(path, flags | guard)) {
+                    // A lease, whose holder the kernel gives a limited time.
+                    Err(Errno::EAGAIN) => retry(|| C::open(path, flags)),
+                    result => result,
+                }?;
                 if guard != 0 {
                     C::fcntl(opened, libc::F_SETFL, flags)?;
                 }
@@ -210,7 +214,7 @@ fn search<C: Calls>(program: &Program) -> Fault {
     let name = program.name.to_bytes();
     if name.is_empty() || name.contains(&b'/') {
         return match execute::<C>(program.name, program) {
-            errno @ (Errno::ENOENT | Errno::ENOTDIR) if C::access(program.name).is_err() => {
+            errno @ (Errno::ENOENT | Errno::ENOTDIR) if C::find(program.name).is_err() => {
                 at(Step::Find)(errno)
             }
             errno => at(Step::Execute)(errno),
@@ -227,7 +231,7 @@ fn search<C: Calls>(program: &Program) -> Fault {
         let Some(path) = join(&mut buffer, directory, name) else {
             continue;
         };
-        match C::access(path) {
+        match C::find(path) {
             Ok(()) => {
                 fault = at(Step::Execute)(execute::<C>(path, program));
                 // A later directory may hold one that we are allowed to run.

@@ -1,5 +1,6 @@
 /* A program for jobs to run, which changes nothing about the state it starts in.
- * It obeys its arguments in turn: "stop", "stop-group", "new-session", "pause", or an exit code.
+ * It obeys its arguments in turn: "stop", "stop-group", "new-session", "die", "pause",
+ * or an exit code.
  */
 #include <signal.h>
 #include <stdlib.h>
@@ -15,6 +16,8 @@ int main(int argc, char **argv)
             kill(0, SIGSTOP);
         else if (strcmp(argv[i], "new-session") == 0)
             setsid();
+        else if (strcmp(argv[i], "die") == 0)
+            raise(SIGKILL);
         else if (strcmp(argv[i], "pause") == 0)
             pause();
         else

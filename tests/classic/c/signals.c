@@ -74,3 +74,12 @@ CASE(the_shell_keeps_its_mask_and_handlers)
     CHECK(signal(SIGCHLD, SIG_DFL) == do_nothing && signal(SIGTSTP, SIG_DFL) == do_nothing);
     CHECK(signal(SIGTTOU, SIG_DFL) == SIG_DFL && signal(SIGPIPE, SIG_DFL) == SIG_DFL);
 }
+
+CASE(messages_do_not_stop_a_shell_that_takes_sigttou)
+{
+    init_shell();
+    shell_tmodes.c_lflag |= TOSTOP;
+    CHECK_EQ(tcsetattr(STDIN_FILENO, TCSANOW, &shell_tmodes), 0);
+    signal(SIGTTOU, _exit);
+    CHECK_ENDED(in_foreground("puppet die"), KILLED(SIGKILL));
+}

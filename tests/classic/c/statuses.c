@@ -203,3 +203,17 @@ CASE(a_job_is_continued_without_job_control)
     continue_job(j, 1);
     CHECK_ENDED(j, EXITED(7));
 }
+
+CASE(many_statuses_that_the_program_took_all_show_as_127)
+{
+    init_shell();
+    capture_messages();
+    for (int i = 0; i < 70; i++) {
+        job *j = in_background("puppet pause");
+        kill(j->pgid, SIGKILL);
+        CHECK_EQ(waitpid(j->pgid, NULL, 0), j->pgid);
+    }
+    update_status();
+    for (job *j = first_job; j; j = j->next)
+        CHECK_ENDED(j, EXITED(127));
+}

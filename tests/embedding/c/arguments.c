@@ -137,7 +137,6 @@ static void unknown_values(jobctl_job job)
     FAILS(jobctl_launch(ctl, pipeline, 77, &launched), JOBCTL_EINVAL, "77");
     FAILS(jobctl_resume(ctl, job, 78), JOBCTL_EINVAL, "78");
     FAILS(jobctl_signal(ctl, job, 779), JOBCTL_EINVAL, "779");
-    FAILS(jobctl_terminate(ctl, job, -1, STATUS), JOBCTL_EINVAL, "grace");
     FAILS(jobctl_get_stage_status(ctl, job, 1, STAGE), JOBCTL_EINVAL, "stage 1");
     FAILS(jobctl_get_stage_status(ctl, job, -1, STAGE), JOBCTL_EINVAL, "stage -1");
     OK(jobctl_get_status(ctl, job, STATUS));

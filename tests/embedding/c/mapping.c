@@ -122,7 +122,7 @@ static void each_placement_and_mode(void)
     OK(jobctl_get_stage_status(ctl, session, 0, STAGE));
     while (getsid(stage.pid) != stage.pid)
         poll(NULL, 0, 1);
-    CHECK(jobctl_terminate(ctl, session, 30000, STATUS) == 0 && status.signo == SIGTERM);
+    CHECK(jobctl_terminate(ctl, session, -1, STATUS) == 0 && status.signo == SIGTERM);
     CHECK(jobctl_get_status(ctl, own, STATUS) == 0 && status.group == 0);
     FAILS(jobctl_find(ctl, "%sleep", &found), JOBCTL_EAMBIGUOUS, "%sleep");
 

@@ -25,7 +25,7 @@ pub fn jobs(shell: &mut Shell, arguments: Arguments) -> Outcome {
     shell.jobs.poll();
     let table = shell.jobs.visible();
     let mut selected = if operands.is_empty() {
-        table.jobs()
+        table.jobs()?
     } else {
         Vec::new()
     };

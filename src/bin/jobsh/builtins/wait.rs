@@ -27,7 +27,7 @@ pub fn wait(shell: &mut Shell, arguments: Arguments) -> Outcome {
         (true, _) => jobs.iter().zip(operands).try_fold(0, |_, (job, operand)| {
             job.map_or(Ok(UNKNOWN), |job| for_one(shell, job, number(operand)))
         }),
-        (false, []) => for_any(shell, shell.jobs.controller.jobs()),
+        (false, []) => for_any(shell, shell.jobs.controller.jobs()?),
         (false, _) => for_any(shell, jobs.into_iter().flatten().collect()),
     };
     Ok(waited.unwrap_or_else(|signal| 128 + signal))

@@ -8,6 +8,7 @@ use libc::{c_char, c_int, c_long};
 use std::arch::{asm, naked_asm};
 use std::ffi::CStr;
 use std::io::IoSlice;
+use std::mem::MaybeUninit;
 use std::os::fd::RawFd;
 use std::ptr;
 use std::sync::atomic::AtomicU32;
@@ -40,12 +41,6 @@ unsafe fn syscall(number: c_long, [a, b, c, d]: [usize; 4]) -> Result<usize, Err
 fn plain(number: c_long, [a, b, c]: [c_int; 3]) -> Result<usize, Errno> {
     // SAFETY: the kernel reads and writes no memory of ours.
     unsafe { syscall(number, [a as usize, b as usize, c as usize, 0]) }
-}
-
-/// A call that reads a path, and otherwise takes plain numbers.
-fn on_path(number: c_long, path: &CStr, [b, c]: [c_int; 2]) -> Result<usize, Errno> {
-    // SAFETY: `path` is a string.
-    unsafe { syscall(number, [path.as_ptr() as usize, b as usize, c as usize, 0]) }
 }
 
 /// Where a signal handler returns to.
@@ -101,7 +96,8 @@ impl Calls for Direct {
     }
 
     fn chdir(path: &CStr) -> Result<(), Errno> {
-        on_path(libc::SYS_chdir, path, [0; 2]).map(drop)
+        // SAFETY: `path` is a string.
+        unsafe { syscall(libc::SYS_chdir, [path.as_ptr() as usize, 0, 0, 0]) }.map(drop)
     }
 
     fn open(path: &CStr, flags: c_int) -> Result<RawFd, Errno> {
@@ -162,8 +158,16 @@ impl Calls for Direct {
         }
     }
 
-    fn access(path: &CStr) -> Result<(), Errno> {
-        on_path(libc::SYS_access, path, [libc::F_OK, 0]).map(drop)
+    fn find(path: &CStr) -> Result<(), Errno> {
+        let mut found = MaybeUninit::<libc::stat>::uninit();
+        let arguments = [
+            libc::AT_FDCWD as usize,
+            path.as_ptr() as usize,
+            found.as_mut_ptr() as usize,
+            0,
+        ];
+        // SAFETY: `path` is a string, and `found` has the layout of the kernel's struct.
+        unsafe { syscall(libc::SYS_newfstatat, arguments) }.map(drop)
     }
 
     unsafe fn execve(path: &CStr, argv: *const *const c_char, envp: *const *const c_char) -> Errno {

@@ -11,7 +11,7 @@ use super::child::{self, Child};
 use super::pipes::Pipes;
 use super::plan::{Fault, Grouping, Plan, Report, Step};
 use super::{Failed, Launched, abandon, enroll, failed, hand_over};
-use crate::sys::signal::{self, Signals, Target};
+use crate::sys::signal::{self, Disposition, Signals, Target};
 use crate::sys::{Errno, Pid, process, retry, terminal, wait};
 use direct::Direct;
 use stack::Stack;
@@ -138,26 +138,23 @@ unsafe fn start<'a>(child: Child<'a>, barrier: Option<&'a Barrier>) -> Result<St
 impl Started<'_> {
     /// Waits until the child has called exec or ended. Returns its fault, and
     /// the signals that it is owed.
-    fn finish(self) -> (Option<Fault>, Signals) {
+    fn finish(&self) -> (Option<Fault>, Signals) {
         let mut owed = Signals::NONE;
         let occupied = &self.slot.occupied;
         while occupied.load(Acquire) != 0 {
             // SIGSTOP cannot be held back, so undo it and repeat it afterwards.
             if direct::futex_wait(occupied, 1, STOP_CHECK)
                 .is_err_and(|errno| errno != Errno::EAGAIN)
-                && wait::has_stopped(self.pid)
+                // Another thread of the host may have taken the news of the stop.
+                && (wait::has_stopped(self.pid) || process::is_stopped(self.pid))
                 && occupied.load(Acquire) != 0
             {
                 let _ = signal::send(Target::Process(self.pid), libc::SIGCONT);
                 owed = owed.with(libc::SIGSTOP);
             }
         }
-        let outcome = (
-            self.slot.report.get(),
-            owed.union(Signals(self.slot.caught.load(Relaxed))),
-        );
-        self.stack.recycle();
-        outcome
+        let caught = Signals(self.slot.caught.load(Relaxed));
+        (self.slot.report.get(), owed.union(caught))
     }
 }
 
@@ -211,6 +208,7 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     let mut owed = Signals::NONE;
     for child in started.into_iter().rev() {
         let (fault, signals) = child.finish();
+        child.stack.recycle();
         faults.push(fault);
         owed = owed.union(signals);
     }
@@ -232,7 +230,7 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     }
     // Every stage gets what any was sent: a job that is half stopped would
     // neither end nor count as stopped.
-    for signal in owed.iter() {
+    for signal in owed.iter().filter(|&signal| !is_over(plan, signal)) {
         for &pid in &pids {
             let _ = signal::send(Target::Process(pid), signal);
         }
@@ -245,6 +243,15 @@ pub fn spawn(plan: &Plan) -> Result<Launched, Failed> {
     })
 }
 
+/// Whether `signal` has stopped the host along with its children, through another
+/// thread. We are running, so the group has been continued since.
+fn is_over(plan: &Plan, signal: libc::c_int) -> bool {
+    plan.grouping == Grouping::Inherit
+        && Signals::STOPS.contains(signal)
+        && Disposition::current(signal).is_default()
+        && !signal::is_pending(signal)
+}
+
 /// Whether children can share our memory. Emulators run such a clone as a fork,
 /// or refuse it; Valgrind aborts. The caller has blocked all signals.
 pub fn is_available() -> bool {
@@ -254,6 +261,8 @@ pub fn is_available() -> bool {
         let forced = std::env::var_os("JOBCTL_LAUNCH").is_some_and(|path| path == "fork");
         match if forced || under_valgrind() {
             Ok(false)
+        } else if process::next_child_is_init() {
+            return false;
         } else {
             probe()
         } {
