@@ -2,15 +2,17 @@
 //!
 //! It makes no system call, and no operation on one job walks the others.
 
+mod hashed;
 mod index;
 
 use super::error::{Error, ErrorKind, Result};
 use super::record::Record;
 use super::status::{Job, State, Status, Usage};
 use crate::sys::Pid;
+use hashed::{ByPid, Map};
 use index::Index;
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BinaryHeap;
 use std::mem::discriminant;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -43,10 +45,9 @@ struct Entry {
 
 #[derive(Default)]
 pub struct Table {
-    // Boxed, because the nodes of a tree are often half empty.
-    jobs: BTreeMap<Job, Box<Entry>>,
-    /// Several jobs may have had the same pid.
-    by_pid: Index,
+    // Boxed, because the map is often half empty.
+    jobs: Map<Job, Box<Entry>>,
+    by_pid: ByPid,
     by_number: Index,
     free_numbers: BinaryHeap<Reverse<u32>>,
     by_rank: Index,
@@ -87,7 +88,7 @@ impl Table {
                     }],
                 );
             }
-            self.by_pid.insert(pid as u64, job);
+            self.by_pid.insert(pid, job);
         }
         let number = match self.free_numbers.pop() {
             Some(Reverse(lowest)) => lowest,
@@ -233,7 +234,7 @@ impl Table {
         self.live.remove(job.0, job);
         self.stopped_stages -= record.stopped_stages();
         for stage in &record.stages {
-            self.by_pid.remove(stage.pid as u64, job);
+            self.by_pid.remove(stage.pid, job);
             if !stage.state.has_ended() {
                 self.disowned.insert(stage.pid as u64, job);
             }
@@ -281,7 +282,7 @@ impl Table {
 
     /// The newest job that has, or had, this pid.
     pub fn with_pid(&self, pid: Pid) -> Option<Job> {
-        self.by_pid.get(pid as u64)
+        self.by_pid.get(pid)
     }
 
     pub fn oldest_news(&self) -> Option<Job> {

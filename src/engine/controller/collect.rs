@@ -171,7 +171,7 @@ impl Locked<'_> {
 
     /// A process that someone else has reaped leaves no event. Among many jobs,
     /// each poll asks after one in turn, and so does not walk the table.
-    fn look_for_lost(&mut self) {
+    pub fn look_for_lost(&mut self) {
         let count = self.table.live().len();
         for _ in 0..if count <= FEW { count } else { 1 } {
             if let Some(job) = self.table.next_live() {

@@ -163,11 +163,16 @@ impl Controller {
     pub fn wait_any(&self, timeout: Option<Duration>) -> Result<Status> {
         let mut waiter = Waiter::new(timeout);
         let mut state = self.lock()?;
+        // The kernel walks all children for a look and again for a sleep. So a
+        // blocking wait sleeps first, which ends at once if an event is pending.
+        let mut sleeps_first = timeout.is_none();
         loop {
-            if let Some(job) = state.table.oldest_news() {
-                state.collect(job);
+            let mut can_sleep = true;
+            match state.table.oldest_news() {
+                Some(job) => state.collect(job),
+                None if std::mem::take(&mut sleeps_first) => state.look_for_lost(),
+                None => can_sleep = state.collect_all(),
             }
-            let can_sleep = state.table.oldest_news().is_some() || state.collect_all();
             if let Some(job) = state.table.oldest_news() {
                 return state.table.report(job);
             }

@@ -1,6 +1,6 @@
 //! Jobs in the order of a key.
 //!
-//! All of the table's indexes have this one type, because each further kind of
+//! All of the table's ordered indexes have this one type, because each further kind of
 //! tree adds 4 KB to the shared library.
 
 use crate::engine::status::Job;

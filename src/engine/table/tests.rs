@@ -265,9 +265,11 @@ proptest! {
         for known in &model.jobs {
             model.table.remove(known.job).unwrap();
         }
-        let Table { jobs, by_pid, by_number, by_rank, news, live, .. } = model.table;
-        let indexes = [by_pid, by_number, by_rank, news, live];
-        prop_assert_eq!((jobs.len(), indexes.map(|index| index.jobs().len())), (0, [0; 5]));
+        let Table { jobs, by_pid, by_number, by_rank, news, live, stopped_stages, .. } = model.table;
+        let indexes = [by_number, by_rank, news, live];
+        prop_assert!(by_pid.is_empty());
+        prop_assert_eq!(stopped_stages, 0);
+        prop_assert_eq!((jobs.len(), indexes.map(|index| index.jobs().len())), (0, [0; 4]));
     }
 
     #[test]
