@@ -3,8 +3,8 @@
 #   abi.sh check|record LIBRARY INCLUDE_DIRECTORY SCRATCH_DIRECTORY
 #
 # The library's own debug information describes Rust types, and has no constants. So abidiff is
-# shown a stand-in: a library with the same soname, and with one variable for each export and each
-# constant, typed by the headers. A test keeps the headers in step with the Rust source.
+# shown a stand-in: a library with the same soname, and with one variable for each export,
+# constant and status field, typed by the headers. A test keeps those in step with the Rust source.
 set -eu
 action=$1 library=$2 include=$3 scratch=$4
 record=$(dirname "$0")/jobctl.abi
@@ -23,6 +23,12 @@ ${CC:-cc} -I "$include" -E -dM "$scratch/abi.c" >"$scratch/macros"
     awk '$2 ~ /^JOBCTL_/ && $2 != "JOBCTL_VERSION" && NF > 2 {
         printf "enum type_%s { value_%s = %s } constant_%s;\n", $2, $2, $2, $2
     }' "$scratch/macros"
+    # The rule that lets the status structs grow also hides changes within them.
+    awk '/^typedef struct jobctl_.* \{$/ { type = $3 } /^}/ { type = "" }
+    type && $1 !~ /^\/?\*/ && sub(/;$/, "") {
+        printf "__typeof__(((%s *)0)->%s) field_%s_%s[1 + offsetof(%s, %s)];\n",
+            type, $NF, type, $NF, type, $NF
+    }' "$include/jobctl.h"
 } | LC_ALL=C sort >>"$scratch/abi.c"
 soname=$(objdump -p "$library" | awk '$1 == "SONAME" { print $2 }')
 ${CC:-cc} -I "$include" -g -fPIC -shared -nostdlib -Wl,-soname,"$soname" \

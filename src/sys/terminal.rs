@@ -116,9 +116,11 @@ impl Modes {
     /// Whether these could have been read from the same line as `other`,
     /// rather than being zeros or uninitialised memory.
     pub fn suit_line_of(&self, other: &Self) -> bool {
-        // SAFETY: both are live `termios` values, which the call only reads.
-        let same_speed = unsafe { libc::cfgetospeed(&self.0) == libc::cfgetospeed(&other.0) };
-        same_speed && self.are_set()
+        // The libc crate's names a symbol version, which a static link does not have.
+        unsafe extern "C" {
+            safe fn cfgetospeed(modes: &libc::termios) -> libc::speed_t;
+        }
+        cfgetospeed(&self.0) == cfgetospeed(&other.0) && self.are_set()
     }
 
     /// Whether these are more than zeros.

@@ -39,10 +39,10 @@ fn is_compatible_with_the_record() {
 #[ignore = "needs make and abidiff"]
 fn additions_pass() {
     for (old, new) in [
-        ("} jobctl_status;", "uint64_t more; } jobctl_status;"),
+        ("} jobctl_status;", "uint64_t more;\n} jobctl_status;"),
         (
             "} jobctl_stage_status;",
-            "uint64_t more; } jobctl_stage_status;",
+            "uint64_t more;\n} jobctl_stage_status;",
         ),
         (
             "#define JOBCTL_H\n",

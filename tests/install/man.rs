@@ -9,7 +9,7 @@ use crate::support::{TempDir, repo_path, run_ok};
 /// What man shows, which it must do without a warning.
 fn render(mut man: Command) -> String {
     man.env("LC_ALL", "C.UTF-8").env("MANWIDTH", "200");
-    let output = man.arg("--warnings=w").output().expect("man");
+    let output = man.output().expect("man");
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     assert!(output.status.success());
     String::from_utf8(output.stdout).unwrap()
@@ -45,7 +45,7 @@ fn every_word_of_the_docs_is_there_in_order() {
     ] {
         let mut man = Command::new("man");
         man.env("MANPATH", PREFIX.join("share/man"))
-            .args([section, page]);
+            .args(["--warnings=w", section, page]);
         let text = render(man);
         assert!(text.starts_with(&format!("{}({section})", page.to_uppercase())));
         let mut shown = words(&text);
@@ -72,7 +72,7 @@ fn punctuation_stands_for_itself() {
         .arg(repo_path("packaging/man.awk"));
     let page = directory.write("page.1", run_ok(awk.arg("page.md")));
     let mut man = Command::new("man");
-    man.arg("--local-file").arg(page);
+    man.args(["--warnings=w", "--local-file"]).arg(page);
     let text = render(man).split_whitespace().collect::<Vec<_>>().join(" ");
     let expected = "DESCRIPTION .dot \\fB \"a\" 'b' -c ^~ *d* e f g 2 * 3 * 4 h argv[0] ` \
                     .TH \\n 'x x | y c: z";
