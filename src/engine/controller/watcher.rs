@@ -94,9 +94,16 @@ pub fn stop(shared: &Shared) {
     state.events = None;
 }
 
-/// Starts a child that exits at once, since it has no program to run.
+/// Starts a child that has nothing to do, and exits at once.
 fn start_decoy() -> Option<Pid> {
-    let nothing = Program::new(c"", std::iter::empty(), Some(std::iter::empty()));
+    // Valgrind would report the thread's memory as lost in a child that never execs.
+    let name = if spawn::under_valgrind() {
+        c"/bin/sh"
+    } else {
+        c""
+    };
+    let argv = [name, c"-c", c""];
+    let nothing = Program::new(name, argv.into_iter(), Some(std::iter::empty()));
     let plan = Plan {
         stages: vec![Stage::new(Body::Program(nothing))],
         stdio: [0, 1, 2],

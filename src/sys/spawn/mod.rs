@@ -25,7 +25,6 @@ cfg_select! {
         }
     }
     _ => {
-        #[cfg(target_os = "linux")]
         pub fn under_valgrind() -> bool {
             false
         }
