@@ -24,9 +24,9 @@ const COMMANDS: Script = Script {
     name: "/bin/true lines",
     sleepers: 0,
     line: "/bin/true\n",
-    lines: 200,
+    lines: 60,
     last_line: "",
-    rounds: 31,
+    rounds: 101,
     limit: 1.05,
 };
 
@@ -35,7 +35,7 @@ const SCRIPTS: [Script; 4] = [
     Script {
         name: "four-stage pipelines",
         line: "/bin/true | /bin/true | /bin/true | /bin/true\n",
-        lines: 100,
+        lines: 30,
         limit: 0.90,
         ..COMMANDS
     },
@@ -44,6 +44,7 @@ const SCRIPTS: [Script; 4] = [
         line: "/bin/true &\n",
         lines: 500,
         last_line: "wait\n",
+        rounds: 31,
         limit: 1.00,
         ..COMMANDS
     },
