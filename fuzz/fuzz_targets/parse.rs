@@ -1,6 +1,6 @@
 //! Feeds any bytes to jobsh's decoder and parser. Nothing is executed.
 //!
-//!     cargo +nightly fuzz run parse -- -dict=fuzz/shell.dict -max_total_time=600
+//!     cargo fuzz run -s none parse -- -dict=fuzz/shell.dict -max_total_time=600
 
 #![no_main]
 

@@ -59,6 +59,15 @@ fn the_code_of_the_guide_compiles_and_runs() {
 }
 
 #[test]
+fn the_code_of_the_readme_compiles_and_runs() {
+    let readme = fs::read_to_string(repo_path("README.md")).unwrap();
+    let (_, rest) = readme.split_once("```c\n").unwrap();
+    let directory = TempDir::new();
+    let source = directory.write("first.c", rest.split_once("```").unwrap().0);
+    passes(CBuild::new(source), "y\n");
+}
+
+#[test]
 fn the_header_has_nothing_that_a_foreign_function_interface_cannot_bind() {
     let header = fs::read_to_string(repo_path("include/jobctl.h")).unwrap();
     let pieces = header.split("/*");
