@@ -32,6 +32,11 @@ mod capi;
 mod classic;
 #[forbid(unsafe_code)]
 mod engine;
+// Some of it serves only the fast launch.
+#[cfg_attr(
+    not(all(target_os = "linux", target_arch = "x86_64")),
+    allow(dead_code)
+)]
 mod sys;
 
 pub use engine::controller::{Controller, Mode, Options, Placement};
