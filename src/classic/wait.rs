@@ -5,7 +5,7 @@ use super::{children, list};
 use crate::sys::signal::{self, Mask};
 use crate::sys::text::{self, Decimal};
 use crate::sys::wait::{self, Change, Children};
-use crate::sys::{Errno, retry};
+use crate::sys::{Errno, procfs, retry};
 use libc::{c_int, pid_t};
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
 
@@ -124,6 +124,12 @@ unsafe fn record((j, p): Member, status: c_int) {
             Change::Exited(_) | Change::Killed { .. } => {
                 ((*p).status, (*p).completed) = (status, 1);
                 children::remove((*p).pid);
+                // What ended this one may be ending those, and then the job has not stopped.
+                list::live_processes(j)
+                    .filter(|&other| {
+                        (*other).stopped != 0 && procfs::has_left_its_stop((*other).pid)
+                    })
+                    .for_each(|other| (*other).stopped = 0);
             }
         }
     }

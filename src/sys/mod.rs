@@ -3,6 +3,7 @@
 pub mod fd;
 pub mod memory;
 pub mod process;
+pub mod procfs;
 pub mod signal;
 pub mod spawn;
 pub mod terminal;

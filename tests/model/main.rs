@@ -19,7 +19,8 @@ use std::thread;
 use std::time::{Instant, SystemTime};
 
 use dice::Dice;
-use rig::{Face, Step, World};
+use nix::sys::signal::Signal;
+use rig::{Face, Place, Program, Step, World};
 use support::both_paths;
 
 /// The random steps of one session.
@@ -58,6 +59,26 @@ fn run(seed: u64, note: fn(&Step)) {
 fn each_face_follows_the_model() {
     for seed in 1..=Face::ALL.len() as u64 {
         run(seed, |_| {});
+    }
+}
+
+#[test]
+fn a_job_that_is_killed_while_partly_stopped_does_not_pass_for_stopped() {
+    for face in Face::ALL {
+        both_paths(|| {
+            let mut world = World::new(face);
+            world.take_all(&[Step::Open]);
+            for stopped in [0, 3].repeat(5) {
+                world.take_all(&[
+                    Step::Launch(0, Place::Foreground, vec![Program::Waits(1); 4]),
+                    Step::SignalStage(0, stopped, Signal::SIGSTOP),
+                    // This makes the wait look at every stage.
+                    Step::SignalStage(0, if stopped == 3 { 2 } else { 3 }, Signal::SIGUSR1),
+                    Step::Signal(0, Signal::SIGKILL),
+                ]);
+            }
+            world.finish();
+        });
     }
 }
 

@@ -7,10 +7,11 @@
 //! sleep on. So an event that a sleeper covers is left until it has woken.
 
 use super::shared::Locked;
+use crate::engine::record::Record;
 use crate::engine::status::{Job, State, Usage};
 use crate::engine::table::Update;
 use crate::sys::wait::{self, Change, Children};
-use crate::sys::{Errno, Pid};
+use crate::sys::{Errno, Pid, procfs};
 use std::time::Duration;
 
 /// How often to look whether an event left for a sleeper is still there.
@@ -18,6 +19,26 @@ const HANDSHAKE: Duration = Duration::from_millis(1);
 
 /// Up to this many live jobs, each poll asks whether any has been lost.
 const FEW: usize = 8;
+
+/// A job that is killed while partly stopped must not pass for stopped just
+/// because its running stages were the first to die.
+fn add_dying_stages(record: &Record, updates: &mut Vec<Update>) {
+    if record.state() != State::Running || !updates.iter().any(|other| other.state.has_ended()) {
+        return;
+    }
+    for stage in &record.stages {
+        if matches!(stage.state, State::Stopped(_))
+            && updates.iter().all(|update| update.pid != stage.pid)
+            && procfs::has_left_its_stop(stage.pid)
+        {
+            updates.push(Update {
+                pid: stage.pid,
+                state: State::Running,
+                usage: None,
+            });
+        }
+    }
+}
 
 impl Locked<'_> {
     /// Sleeps until one of `children` has an event, and takes it if it is a job's.
@@ -102,11 +123,14 @@ impl Locked<'_> {
         if !self.sleepers.is_empty() {
             self.let_sleepers_wake(&self.reapable(job));
         }
-        let updates: Vec<_> = self
+        let mut updates: Vec<_> = self
             .reapable(job)
             .into_iter()
             .filter_map(|pid| self.take(pid))
             .collect();
+        if let Ok(record) = self.table.get(job) {
+            add_dying_stages(record, &mut updates);
+        }
         self.table.apply(job, &updates);
         let Ok(record) = self.table.get_mut(job) else {
             return;

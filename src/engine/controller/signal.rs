@@ -8,7 +8,7 @@ use crate::engine::record::Record;
 use crate::engine::status::{Job, Status};
 use crate::engine::table::Standing;
 use crate::sys::signal::{self, Target};
-use crate::sys::{Pid, process, wait};
+use crate::sys::{Pid, process, procfs, wait};
 use std::time::Duration;
 
 /// How long to wait for processes that are not our children to die of SIGKILL.
@@ -211,7 +211,7 @@ impl Locked<'_> {
                 // Where we cannot tell, stragglers get all of their grace.
                 let any_left = !groups.is_empty()
                     && self
-                        .unlocked(|| process::any_alive_in(&groups))
+                        .unlocked(|| procfs::any_alive_in(&groups))
                         .unwrap_or(signal != libc::SIGKILL);
                 if !any_left {
                     break;

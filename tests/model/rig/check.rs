@@ -93,15 +93,13 @@ impl World {
         let job = self.jobs.get_mut(&slot).expect("a job");
         let is_right = job.is_shown_as(&view);
         job.flag = Some(self.flag);
-        if is_right {
-            job.told = job.phase();
-        }
+        job.told = job.phase();
         // Only jobctl.h lets `stty` work.
         if job.phase() == Phase::Ended && !job.was_killed() && !self.face.is_classic() {
             self.prompt_flag = self.flag;
         }
         self.flag = self.prompt_flag;
-        if !is_right && !self.may_return_early {
+        if !is_right {
             self.fail(&format!("the wait for job {slot} gave {view}"));
         }
     }

@@ -62,8 +62,6 @@ pub struct World {
     /// Whether [`FLAG`] is set now, and at the prompt.
     pub(super) flag: bool,
     pub(super) prompt_flag: bool,
-    /// Whether a wait may have returned half-way through the last step.
-    pub(super) may_return_early: bool,
 }
 
 impl World {
@@ -89,14 +87,12 @@ impl World {
             descriptors,
             flag,
             prompt_flag: flag,
-            may_return_early: false,
         }
     }
 
     /// Takes a step, then compares the model with /proc, the terminal and the library.
     pub fn take(&mut self, step: &Step) -> Result<(), Refused> {
         self.host.messages.clear();
-        self.may_return_early = false;
         let outcome = self.act(step);
         self.check();
         outcome
@@ -328,12 +324,8 @@ impl World {
 
     fn signal(&mut self, slot: usize, signal: Signal) {
         let job = self.job(slot);
-        // While a stopped process dies, the kernel still has nothing newer to say of it.
-        let is_stopped = |stage: &Stage| stage.state.phase() == Phase::Stopped;
-        let is_half_stopped = job.stages.iter().any(is_stopped);
         killpg(Pid::from_raw(job.group()), signal).expect("killpg");
         job.receive(signal);
-        self.may_return_early = is_half_stopped && signal == Signal::SIGKILL;
     }
 }
 

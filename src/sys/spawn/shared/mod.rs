@@ -12,7 +12,7 @@ use super::pipes::Pipes;
 use super::plan::{Fault, Grouping, Plan, Report, Step};
 use super::{Failed, Launched, abandon, enroll, failed, hand_over};
 use crate::sys::signal::{self, Disposition, Signals, Target};
-use crate::sys::{Errno, Pid, process, retry, terminal, wait};
+use crate::sys::{Errno, Pid, process, procfs, retry, terminal, wait};
 use direct::Direct;
 use stack::Stack;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -146,7 +146,7 @@ impl Started<'_> {
             if direct::futex_wait(occupied, 1, STOP_CHECK)
                 .is_err_and(|errno| errno != Errno::EAGAIN)
                 // Another thread of the host may have taken the news of the stop.
-                && (wait::has_stopped(self.pid) || process::is_stopped(self.pid))
+                && (wait::has_stopped(self.pid) || procfs::is_stopped(self.pid))
                 && occupied.load(Acquire) != 0
             {
                 let _ = signal::send(Target::Process(self.pid), libc::SIGCONT);
@@ -261,7 +261,7 @@ pub fn is_available() -> bool {
         let forced = std::env::var_os("JOBCTL_LAUNCH").is_some_and(|path| path == "fork");
         match if forced || under_valgrind() {
             Ok(false)
-        } else if process::next_child_is_init() {
+        } else if procfs::next_child_is_init() {
             return false;
         } else {
             probe()
