@@ -1,11 +1,9 @@
 //! Stages that cannot start.
 
 use std::fs;
-use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use jobctl::{Access, FailureKind, Mode, Pipeline, Stage, State};
-use nix::sys::signal::{SaFlags, Signal};
 
 use crate::kit::*;
 
@@ -141,31 +139,5 @@ fn a_stage_complains_only_when_asked_and_on_its_own_standard_error() {
         assert_eq!(read("errors"), "");
         jobs.run(pipeline.diagnostics("mysh"));
         assert_eq!(read("errors"), "mysh: %s%n: command not found\n");
-    });
-}
-
-#[test]
-fn a_leased_file_is_no_failure() {
-    with(Mode::Groups, |jobs| {
-        fs::write("leased", "old").unwrap();
-        let holder = fs::File::open("leased").unwrap();
-        let lease = |kind: i32| {
-            // SAFETY: this `fcntl` command takes no pointer.
-            unsafe { libc::fcntl(holder.as_raw_fd(), libc::F_SETLEASE, kind) }
-        };
-        catch(Signal::SIGIO, SaFlags::SA_RESTART);
-        assert_eq!(lease(libc::F_RDLCK), 0);
-        std::thread::scope(|scope| {
-            scope.spawn(|| {
-                wait_until("the lease is asked for", || caught() > 0);
-                lease(libc::F_UNLCK);
-            });
-            let mut pipeline = Pipeline::new();
-            pipeline
-                .command(["echo", "new"])
-                .open(1, "leased", Access::Write);
-            assert_eq!(jobs.run(&pipeline).code(), Some(0));
-        });
-        assert_eq!(read("leased"), "new\n");
     });
 }

@@ -195,19 +195,3 @@ fn what_the_host_inherited_as_ignored_stays_ignored_without_job_control() {
         assert_eq!(ignored(pid), [libc::SIGHUP, libc::SIGINT]);
     });
 }
-
-#[test]
-#[ignore = "needs user namespaces"]
-fn a_job_can_be_the_first_process_of_a_pid_namespace() {
-    with(Mode::Off, |jobs| {
-        // Only a process with one thread gets a user namespace.
-        let mut host = Pipeline::new();
-        host.callback(|| {
-            // SAFETY: the call takes no pointer.
-            let unshared = unsafe { libc::unshare(libc::CLONE_NEWUSER | libc::CLONE_NEWPID) };
-            assert_eq!(unshared, 0);
-            open(Mode::Off).run(&scripts(&["exit $$"])).code().unwrap()
-        });
-        assert_eq!(jobs.run(&host).code(), Some(1));
-    });
-}

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod before_exec;
 mod callers;
 mod controller;
 mod events;
@@ -12,6 +13,7 @@ mod guest;
 mod kit;
 mod launch;
 mod modes;
+mod namespaces;
 mod pipelines;
 mod signals;
 mod status;

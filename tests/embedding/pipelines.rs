@@ -107,6 +107,20 @@ fn the_search_passes_over_what_cannot_be_run() {
 }
 
 #[test]
+fn the_search_is_made_as_the_effective_user() {
+    with(Mode::Groups, |jobs| {
+        write_program("private/tool", "#!/bin/sh -p\nexit 7");
+        fs::set_permissions("private", fs::Permissions::from_mode(0o700)).unwrap();
+        // Only root can pose as a set-user-ID program. For others the two users stay the same.
+        // SAFETY: the call takes no pointer.
+        unsafe { libc::setreuid(65534, libc::geteuid()) };
+        let mut pipeline = Pipeline::new();
+        pipeline.command(["tool"]).environment(["PATH=private"]);
+        assert_eq!(jobs.run(&pipeline).code(), Some(7));
+    });
+}
+
+#[test]
 fn a_script_without_an_interpreter_line_is_run_by_sh() {
     with(Mode::Groups, |jobs| {
         write_program("plain", "echo \"$0 $# $1\"");
