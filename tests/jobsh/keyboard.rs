@@ -65,11 +65,13 @@ fn the_notice_of_a_stop_is_not_redirected() {
 #[test]
 fn a_subshell_stops_and_continues_as_one_job() {
     let mut shell = Terminal::new();
-    shell.foreground("(cat; echo after)", "cat");
+    let cat = shell.foreground("(cat; echo after)", "cat");
     assert_eq!(
         shell.press('Z'),
         "\n[1] + Stopped (SIGTSTP) (cat; echo after)\n"
     );
+    // The shell sees only the subshell stop. Until cat has too, its read can take the next line.
+    shell.wait_for_state(cat, 'T');
     shell.foreground("fg >/dev/null", "cat");
     assert_eq!(shell.press('D'), "after\n");
 }
