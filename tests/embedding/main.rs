@@ -20,4 +20,6 @@ mod status;
 mod suspend;
 mod table;
 mod threads;
+#[cfg(target_arch = "x86_64")]
+mod vanishing;
 mod wait;

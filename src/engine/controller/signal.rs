@@ -36,34 +36,43 @@ fn targets_among(record: &Record, is_ours: impl Fn(Pid) -> bool) -> Vec<Target> 
     Target::covering(record.live_pids().filter(|&pid| is_ours(pid)), record.group).collect()
 }
 
-fn send(targets: &[Target], signal: i32) -> Result<()> {
-    let errors = targets
-        .iter()
-        .filter_map(|&target| signal::send(target, signal).err());
-    // As with `kill` on a group, reaching anyone is success.
-    match Vec::from_iter(errors)[..] {
-        ref errors @ [errno, ..] if errors.len() == targets.len() => Err(Error::system(
-            format!("cannot send signal {signal} to the job"),
-            errno,
-        )),
-        _ if targets.is_empty() => Err(ended()),
-        _ => Ok(()),
-    }
-}
-
 impl Locked<'_> {
-    fn signal(&mut self, job: Job, signal: i32) -> Result<()> {
-        let targets = match self.is_snapshot {
-            true => inherited_targets(self.table.get(job)?),
-            false => targets(self.table.get(job)?),
-        };
-        if targets.is_empty() {
-            self.collect(job);
+    fn targets(&self, job: Job) -> Result<Vec<Target>> {
+        let record = self.table.get(job)?;
+        Ok(match self.is_snapshot {
+            true => inherited_targets(record),
+            false => targets(record),
+        })
+    }
+
+    /// As with `kill` on a group, reaching anyone is success.
+    fn send(&mut self, job: Job, targets: &[Target], signal: i32) -> Result<()> {
+        let errors = targets
+            .iter()
+            .filter_map(|&target| signal::send(target, signal).err());
+        match Vec::from_iter(errors)[..] {
+            ref errors if errors.len() < targets.len() => Ok(()),
+            // A forked child's parent, or the host, may have reaped them just now.
+            [errno, ..] if !self.targets(job)?.is_empty() => Err(Error::system(
+                format!("cannot send signal {signal} to the job"),
+                errno,
+            )),
+            _ => {
+                self.collect(job);
+                Err(ended())
+            }
         }
-        send(&targets, signal)?;
+    }
+
+    fn signal(&mut self, job: Job, signal: i32) -> Result<()> {
+        let targets = self.targets(job)?;
+        self.send(job, &targets, signal)?;
         // Sent whatever the table says: a stop may be on its way.
         if [libc::SIGTERM, libc::SIGHUP].contains(&signal) {
-            send(&targets, libc::SIGCONT)?;
+            match self.send(job, &targets, libc::SIGCONT) {
+                Err(error) if error.kind() == ErrorKind::Ended => {}
+                sent => sent?,
+            }
         }
         // While a process dies, the kernel shows neither that it was continued
         // nor that it has ended. A wait must not find it stopped then.

@@ -1,0 +1,97 @@
+//! A job that is reaped between the library's look at it and its `kill`.
+
+use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+
+use jobctl::{Controller, ErrorKind, Job, Mode, Pipeline, State};
+use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
+
+use crate::kit::*;
+
+static VICTIM: AtomicI32 = AtomicI32::new(0);
+
+/// Takes the place of a `kill`: sees the victim reaped, and then gives the kernel's answer.
+extern "C" fn come_too_late(_: i32, _: *mut libc::siginfo_t, context: *mut libc::c_void) {
+    let pid = VICTIM.load(SeqCst);
+    // SAFETY: these calls are safe in a handler, and the kernel passes the interrupted context.
+    unsafe {
+        libc::kill(pid, libc::SIGKILL);
+        // In a subshell this fails, and the parent reaps.
+        libc::waitpid(pid, std::ptr::null_mut(), 0);
+        while libc::getpgid(pid) >= 0 {
+            libc::sched_yield();
+        }
+        let registers = &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs;
+        registers[libc::REG_RAX as usize] = (-libc::ESRCH).into();
+    }
+}
+
+/// Makes `pid` vanish just as this thread sends `signal`.
+fn vanish_at(signal: i32, pid: i32) {
+    VICTIM.store(pid, SeqCst);
+    let handler = SigHandler::SigAction(come_too_late);
+    let action = SigAction::new(handler, SaFlags::empty(), SigSet::empty());
+    let step = |code: u32, k: u32, jf: u8| libc::sock_filter {
+        code: code as u16,
+        jt: 0,
+        jf,
+        k,
+    };
+    let load = |offset| step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, offset, 0);
+    let skip_unless = |value, count| step(libc::BPF_JMP | libc::BPF_JEQ, value, count);
+    let (call, second_argument) = (0, 24);
+    let mut steps = [
+        load(call),
+        skip_unless(libc::SYS_kill as u32, 3),
+        load(second_argument),
+        skip_unless(signal as u32, 1),
+        step(libc::BPF_RET, libc::SECCOMP_RET_TRAP, 0),
+        step(libc::BPF_RET, libc::SECCOMP_RET_ALLOW, 0),
+    ];
+    let filter = libc::sock_fprog {
+        len: steps.len() as u16,
+        filter: steps.as_mut_ptr(),
+    };
+    nix::sys::prctl::set_no_new_privs().unwrap();
+    // SAFETY: the handler makes only system calls, and the filter is live.
+    unsafe {
+        sigaction(Signal::SIGSYS, &action).unwrap();
+        let mode = libc::c_ulong::from(libc::SECCOMP_MODE_FILTER);
+        assert_eq!(libc::prctl(libc::PR_SET_SECCOMP, mode, &filter), 0);
+    }
+}
+
+/// Runs `check` on a job that vanishes at `signal`: in its host, and in a subshell.
+fn with_vanishing_job(signal: i32, check: impl Fn(&Controller, Job)) {
+    with(Mode::Groups, |jobs| {
+        let (job, pid) = jobs.sleeper(Background);
+        vanish_at(signal, pid);
+        check(jobs, job);
+        assert_eq!(jobs.outcome(job), State::Lost);
+    });
+    with(Mode::Off, |jobs| {
+        let (job, pid) = jobs.sleeper(Background);
+        let mut subshell = Pipeline::new();
+        subshell.callback(|| {
+            vanish_at(signal, pid);
+            check(jobs, job);
+            0
+        });
+        let subshell = jobs.launch(&subshell, Background).unwrap();
+        assert!(matches!(jobs.outcome(job), State::Killed { .. }));
+        assert_eq!(jobs.outcome(subshell), State::Exited(0));
+    });
+}
+
+#[test]
+fn a_job_that_is_gone_before_the_signal_has_ended() {
+    with_vanishing_job(libc::SIGTERM, |jobs, job| {
+        assert_eq!(kind(jobs.signal(job, libc::SIGTERM)), ErrorKind::Ended);
+    });
+}
+
+#[test]
+fn a_job_that_is_gone_before_the_sigcont_that_follows_was_signalled() {
+    with_vanishing_job(libc::SIGCONT, |jobs, job| {
+        jobs.signal(job, libc::SIGTERM).unwrap();
+    });
+}
