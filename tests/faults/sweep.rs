@@ -4,7 +4,6 @@
 //! `JOBCTL_FAULT=TEXT` takes only the cases whose name, as a failure prints it, contains the text.
 
 use std::collections::BTreeSet;
-
 use std::panic::catch_unwind;
 
 use nix::sys::signal::Signal::{SIGCONT, SIGINT, SIGKILL, SIGSTOP, SIGTSTP};
@@ -73,7 +72,7 @@ fn sweep_path(
     );
 
     let only = std::env::var("JOBCTL_FAULT").unwrap_or_default();
-    let (mut tried, mut missed, mut failures) = (0, 0, Vec::new());
+    let (mut tried, mut made, mut failures) = (0, Vec::new(), Vec::new());
     for call in calls {
         for fault in faults(&call) {
             let name = format!("{face:?} {:?} {call} {fault:?}", LaunchPath::current());
@@ -82,7 +81,7 @@ fn sweep_path(
             }
             tried += 1;
             match catch_unwind(|| run(face, steps, Some((call, fault)))) {
-                Ok(trace) => missed += usize::from(trace.fault.is_some()),
+                Ok(trace) => made.extend(trace.fault.is_none().then_some(call.kind.name)),
                 Err(_) => {
                     println!("--- that was: {name}");
                     failures.push(name);
@@ -90,16 +89,20 @@ fn sweep_path(
             }
         }
     }
-    // Whether a wait has to sleep, and so which calls it makes, differs from run to run.
+    // How often a wait sleeps differs from run to run, so not every traced call comes again.
     println!(
         "{face:?}: {} of {tried} faults were made, in {names:?}",
-        tried - missed
+        made.len()
     );
-    assert!(2 * missed <= tried || !only.is_empty());
+    if only.is_empty() && failures.is_empty() {
+        for name in expected {
+            assert!(made.contains(name), "no fault was made at {name}");
+        }
+    }
     failures
 }
 
-/// Opens, and sweeps a tour. `expected` are some calls that its trace must have.
+/// Opens, and sweeps a tour. `expected` are some calls that must be traced and faulted.
 fn sweep(
     faces: &[Face],
     tour: fn(Face) -> Vec<Step>,
