@@ -129,7 +129,10 @@ impl Drop for ApiCall {
     fn drop(&mut self) {
         self.before.store();
         self.blocked = None;
-        Errno::set_raw(self.errno);
+        // After a fork, a write costs a page fault.
+        if Errno::last_raw() != self.errno {
+            Errno::set_raw(self.errno);
+        }
     }
 }
 

@@ -53,13 +53,12 @@ struct Block {
     next: OnceLock<&'static Block>,
 }
 
-/// What every launch writes to. It is small and in one piece, since after a `fork` each
-/// page written costs a fault.
+/// What every launch writes to. After a `fork` each page written costs a fault. So it is
+/// small, and all zeros at first, which has the linker put it beside a call's other statics.
 struct Tracked {
     /// Unreaped children, each with a stop that no struct has recorded, or zero. A pid has
     /// one place here, and one in each block.
     live: [PidEntry; 17],
-    more: OnceLock<&'static Block>,
     /// The process whose children those are.
     parent: AtomicI32,
     /// By owner: the pid for which we last set its flags. A newer entry may displace one.
@@ -68,10 +67,11 @@ struct Tracked {
 
 static TRACKED: Tracked = Tracked {
     live: [const { PidEntry::empty() }; _],
-    more: OnceLock::new(),
     parent: AtomicI32::new(0),
     recorded: [const { PidEntry::empty() }; _],
 };
+
+static FIRST_BLOCK: OnceLock<&Block> = OnceLock::new();
 
 /// The latest ends that no struct has recorded. An empty entry has a pid of -1 at first,
 /// which has the linker put these apart from the statics that every launch writes to.
@@ -83,7 +83,7 @@ fn place(entries: &[PidEntry], key: usize) -> &PidEntry {
 }
 
 fn blocks() -> impl Iterator<Item = &'static Block> {
-    successors(TRACKED.more.get().copied(), |block| {
+    successors(FIRST_BLOCK.get().copied(), |block| {
         block.next.get().copied()
     })
 }
@@ -129,7 +129,7 @@ pub fn add(pid: Pid, owner: Owner) {
             entries: [const { PidEntry::empty() }; _],
             next: OnceLock::new(),
         })?;
-        let link = blocks().last().map_or(&TRACKED.more, |last| &last.next);
+        let link = blocks().last().map_or(&FIRST_BLOCK, |last| &last.next);
         Some(place(&link.get_or_init(|| new).entries, pid as usize))
     };
     live(pid)
