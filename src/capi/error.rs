@@ -1,6 +1,6 @@
 //! The error convention.
 
-use crate::sys::{Errno, memory};
+use crate::sys::memory;
 use crate::{Error, ErrorKind, Result};
 use libc::{c_char, c_int};
 use std::cell::{Cell, RefCell};
@@ -37,9 +37,9 @@ thread_local! {
 /// Runs the body of an export, and converts its result. If the heap is exhausted
 /// the body is not run: even an error message would abort the host.
 pub(super) fn guarded(body: impl FnOnce() -> Result<c_int>) -> c_int {
-    let outcome = match memory::check_room() {
+    let outcome = match memory::check_room(memory::FOR_CALL) {
         Ok(()) => catch_unwind(AssertUnwindSafe(body)),
-        Err(_) => Ok(Err(out_of_memory())),
+        Err(_) => Ok(Err(Error::out_of_memory())),
     };
     match outcome {
         Ok(Ok(value)) => value,
@@ -48,15 +48,16 @@ pub(super) fn guarded(body: impl FnOnce() -> Result<c_int>) -> c_int {
     }
 }
 
-pub(super) fn out_of_memory() -> Error {
-    Error::system("malloc", Errno::ENOMEM)
+/// For a body that copies or launches a command, and so needs more room than most.
+pub(super) fn check_room_for_command() -> Result<()> {
+    memory::check_room(memory::FOR_COMMAND).map_err(|_| Error::out_of_memory())
 }
 
 // `None` stands for a panic. One copy for all exports keeps the library small.
 #[inline(never)]
 fn fail(error: Option<Error>) -> c_int {
     let error = error.unwrap_or_else(|| Error::new(ErrorKind::System, "internal error in jobctl"));
-    STARVED.set(memory::check_room().is_err());
+    STARVED.set(memory::check_room(memory::FOR_CALL).is_err());
     if !STARVED.get() {
         let message = CString::new(error.to_string()).unwrap_or_default();
         // This fails only while the thread is exiting.

@@ -117,6 +117,8 @@ pub unsafe extern "C" fn jobctl_begin(
 /// In the background of JOBCTL_MODE_OFF it ignores SIGINT and SIGQUIT, and a first stage
 /// reads /dev/null. The controller is a snapshot there, as in a callback.
 #[unsafe(no_mangle)]
+// A static link then puts it beside the host's own code, which spares the child a page fault.
+#[cfg_attr(target_os = "linux", unsafe(link_section = ".text.hot.jobctl_fork"))]
 pub unsafe extern "C" fn jobctl_fork(
     ctl: *mut jobctl,
     job: jobctl_job,

@@ -1,7 +1,7 @@
 //! Describing a pipeline.
 
 use super::arguments::{exclusive, os_str, shared, string};
-use super::error::{JOBCTL_ESYSTEM, checked, out_of_memory};
+use super::error::{JOBCTL_ESYSTEM, check_room_for_command, checked};
 use crate::engine::description::Callback;
 use crate::sys::c_host::strings;
 use crate::sys::spawn::Redirection;
@@ -38,6 +38,7 @@ pub type jobctl_callback = Option<unsafe extern "C" fn(data: *mut c_void) -> c_i
 
 impl jobctl_pipeline {
     pub(super) fn ready_to_launch(&self) -> Result<&Pipeline<'static>> {
+        check_room_for_command()?;
         if self.pipeline.has_callback() {
             crate::sys::c_host::flush_stdio();
         }
@@ -54,13 +55,14 @@ pub(super) unsafe fn build(
     let result = checked(|| {
         // SAFETY: the caller vouches for the pointer.
         let built = unsafe { exclusive(pipeline, "the pipeline") }?;
+        check_room_for_command()?;
         step(&mut built.pipeline)
             .inspect_err(|error| _ = built.error.get_or_insert_with(|| error.clone()))
     });
     // SAFETY: as above.
     if let (JOBCTL_ESYSTEM, Some(built)) = (result, unsafe { pipeline.as_mut() }) {
         // The step did not run, so this is not the pipeline that the caller meant.
-        built.error.get_or_insert_with(out_of_memory);
+        built.error.get_or_insert_with(Error::out_of_memory);
     }
     result
 }

@@ -1,7 +1,7 @@
 //! Running a pipeline in one call.
 
 use super::arguments::{clear, shared, timeout};
-use super::error::{checked, out_of_memory};
+use super::error::checked;
 use super::pipeline::jobctl_pipeline;
 use super::status::{jobctl_status, with_status};
 use crate::{Error, ErrorKind, Result, Run};
@@ -27,7 +27,9 @@ const NO_BYTES: jobctl_bytes = jobctl_bytes {
 };
 
 fn terminated(mut bytes: Vec<u8>) -> Result<Vec<u8>> {
-    bytes.try_reserve_exact(1).map_err(|_| out_of_memory())?;
+    bytes
+        .try_reserve_exact(1)
+        .map_err(|_| Error::out_of_memory())?;
     bytes.push(0);
     Ok(bytes)
 }

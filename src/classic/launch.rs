@@ -123,7 +123,7 @@ unsafe fn start(
             let is_denied = shell.is_some() && !gets_terminal;
             return start_copies(j, &copies, if is_denied { 0 } else { in_foreground });
         }
-        memory::check_room().map_err(spawn::failed("malloc"))?;
+        memory::check_room(memory::FOR_COMMAND).map_err(spawn::failed("malloc"))?;
         let stages = list::processes(j).map(|p| program(p)).collect();
         let plan = Plan {
             grouping,
@@ -153,7 +153,7 @@ unsafe fn start_copies(j: *mut job, copies: &Copies, in_foreground: c_int) -> Re
         let (mut few, mut many) = ([0; 16], Vec::new());
         let count = list::processes(j).count();
         if count > few.len() {
-            memory::check_room().map_err(spawn::failed("malloc"))?;
+            memory::check_room(memory::FOR_COMMAND).map_err(spawn::failed("malloc"))?;
             many.resize(count, 0);
         }
         let pids = few.get_mut(..count).unwrap_or(&mut many);

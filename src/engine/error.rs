@@ -58,6 +58,10 @@ impl Error {
         Self::new(ErrorKind::System, message).because(errno)
     }
 
+    pub(crate) fn out_of_memory() -> Self {
+        Self::system("malloc", Errno::ENOMEM)
+    }
+
     pub(crate) fn because(self, errno: Errno) -> Self {
         Self {
             errno: Some(errno),

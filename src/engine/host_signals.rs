@@ -3,6 +3,8 @@
 
 use crate::sys::per_process::PerProcess;
 use crate::sys::signal::{self, Discard, Disposition, Signals};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 #[derive(Default)]
 struct Changes {
@@ -17,6 +19,7 @@ struct Changes {
 
 impl Changes {
     fn ignore(&mut self, signal: i32) {
+        HAS_IGNORED.store(true, Release);
         let former = Disposition::ignore(signal).install();
         if !former.is_ignored() {
             self.replaced.retain(|old| old.signal() != signal);
@@ -66,6 +69,8 @@ impl Drop for Ignoring {
 }
 
 static CHANGES: PerProcess<Changes> = PerProcess::new();
+/// Whether `replaced` has ever been added to. After a fork, the lock costs a page fault.
+static HAS_IGNORED: AtomicBool = AtomicBool::new(false);
 
 /// One controller's share in those changes.
 pub struct HostSignals {
@@ -96,6 +101,9 @@ impl HostSignals {
 
     /// Those of `signals` that are ignored only because the host asked us to.
     pub fn ignored_by_us(signals: Signals) -> Signals {
+        if !HAS_IGNORED.load(Acquire) {
+            return Signals::NONE;
+        }
         let changes = CHANGES.lock();
         let ours = changes.replaced.iter().map(Disposition::signal);
         ours.filter(|&signal| signals.contains(signal))

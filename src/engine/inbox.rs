@@ -36,6 +36,8 @@ impl Inbox {
     }
 
     /// All that has been put, oldest first.
+    // Or its buffer would be on the stack of every wait, where after a fork it can cost a fault.
+    #[inline(never)]
     pub fn take(&self) -> Vec<(Pid, i32)> {
         let (mut all, mut buffer) = (Vec::new(), [[[0; 4]; 2]; 64]);
         loop {

@@ -8,7 +8,7 @@ mod index;
 use super::error::{Error, ErrorKind, Result};
 use super::record::Record;
 use super::status::{Job, State, Status, Usage};
-use crate::sys::Pid;
+use crate::sys::{Pid, memory};
 use hashed::{ByPid, Map};
 use index::Index;
 use std::cmp::Reverse;
@@ -85,6 +85,21 @@ fn gone() -> Error {
 }
 
 impl Table {
+    /// Makes room for this many more jobs and stages, while a lack of memory can still be
+    /// an error.
+    pub fn reserve(&mut self, jobs: usize, stages: usize) -> Result<()> {
+        let count = self.jobs.len() + jobs;
+        let has_room = self.jobs.try_reserve(jobs).is_ok()
+            && self.open.try_reserve(jobs).is_ok()
+            && self.free_numbers.try_reserve(count).is_ok()
+            && self.by_pid.reserve(stages).is_ok();
+        // A new job enters three indexes, which cannot reserve.
+        match has_room && memory::check_room(1024 + 3 * Index::most_growth(count)).is_ok() {
+            true => Ok(()),
+            false => Err(Error::out_of_memory()),
+        }
+    }
+
     pub fn insert(&mut self, record: Record, standing: Standing) -> Job {
         let job = Job(NEXT_JOB.fetch_add(1, Relaxed));
         record.live_pids().for_each(|pid| self.index_pid(pid, job));

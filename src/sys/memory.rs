@@ -3,13 +3,16 @@
 
 use super::Errno;
 
-/// More than any call allocates for a command of ordinary size.
-const ROOM: usize = 16 * 1024;
+/// More than a call allocates to copy or launch a command of ordinary size.
+pub const FOR_COMMAND: usize = 16 * 1024;
+/// More than any other call allocates for an ordinary job. A larger trial would write to a
+/// page of its own, at the cost of a fault after each fork.
+pub const FOR_CALL: usize = 2 * 1024;
 
-/// Fails unless the heap has room for the call that is about to begin.
-pub fn check_room() -> Result<(), Errno> {
+/// Fails unless the heap has this much room for the call that is about to begin.
+pub fn check_room(bytes: usize) -> Result<(), Errno> {
     let mut trial = Vec::<u8>::new();
-    let reserved = trial.try_reserve_exact(ROOM);
+    let reserved = trial.try_reserve_exact(bytes);
     // Or the optimiser would assume that the allocation works.
     std::hint::black_box(&trial);
     reserved.map_err(|_| Errno::ENOMEM)

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{CBuild, Link, Session, Start, TempDir, both_paths, repo_path};
+use crate::support::{CBuild, Link, Session, Start, TempDir, Tool, both_paths, repo_path};
 
 /// The program succeeds on both launch paths, and this is all that reaches the terminal.
 #[track_caller]
@@ -55,6 +55,15 @@ fn no_reaped_pid_is_signalled_and_no_poll_walks_the_table() {
 #[test]
 fn open_jobs_take_stages_made_in_any_way_and_refuse_misuse() {
     passes(caller("open_jobs"), "");
+}
+
+#[test]
+#[cfg_attr(
+    not(all(target_os = "linux", target_env = "gnu")),
+    ignore = "it lays out glibc's heap"
+)]
+fn a_table_that_cannot_grow_refuses_the_job() {
+    passes(caller("full_heap").tool(Tool::None), "");
 }
 
 #[test]

@@ -153,6 +153,7 @@ impl Locked<'_> {
             diagnostics,
             descriptors: _open_until_the_spawn,
         } = pipeline.plan(rules.grouping, rules.ignored())?;
+        self.table.reserve(1, stages.len())?;
         let terminal = self.terminal.as_ref();
         let blocking_for_now = terminal.map_or([false; 3], |terminal| terminal.nonblocking);
         for stage in &mut stages {

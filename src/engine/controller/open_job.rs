@@ -73,6 +73,7 @@ impl Locked<'_> {
 
     fn next_stage(&mut self, job: Job, kept: &[i32]) -> Result<NextStage> {
         let mut rules = self.rules_of(job)?;
+        self.table.reserve(0, 1)?;
         if !self.table.get(job)?.stages.is_empty() {
             self.collect(job);
         }
@@ -214,9 +215,11 @@ impl Controller {
     /// ```
     ///
     /// # Errors
-    /// [`ErrorKind::Forked`](crate::ErrorKind::Forked) in a forked child.
+    /// [`ErrorKind::Forked`](crate::ErrorKind::Forked) in a forked child, and
+    /// [`ErrorKind::System`](crate::ErrorKind::System) if the table cannot grow.
     pub fn begin(&self, placement: Placement) -> Result<Job> {
         let mut inner = self.lock()?;
+        inner.table.reserve(1, 0)?;
         let (rules, loan) = inner.prepare_for_job(placement);
         let mut record = Record::starting(OsStr::new("").into(), rules.grouping, None, &[]);
         record.open = Some(rules);

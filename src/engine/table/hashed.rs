@@ -5,7 +5,7 @@
 use super::index::Index;
 use crate::engine::status::Job;
 use crate::sys::Pid;
-use std::collections::HashMap;
+use std::collections::{HashMap, TryReserveError};
 use std::hash::{BuildHasherDefault, Hasher};
 
 pub type Map<K, V> = HashMap<K, V, BuildHasherDefault<Spread>>;
@@ -35,6 +35,10 @@ pub struct ByPid {
 }
 
 impl ByPid {
+    pub fn reserve(&mut self, pids: usize) -> Result<(), TryReserveError> {
+        self.newest.try_reserve(pids)
+    }
+
     pub fn insert(&mut self, pid: Pid, job: Job) {
         if let Some(former) = self.newest.insert(pid, job) {
             self.older.insert(pid as u64, former);

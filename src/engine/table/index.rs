@@ -10,6 +10,13 @@ use std::collections::BTreeSet;
 pub struct Index(BTreeSet<(u64, Job)>);
 
 impl Index {
+    /// The most bytes that an insertion takes among this many entries: a node for each level.
+    pub fn most_growth(entries: usize) -> usize {
+        const NODE: usize = 304;
+        const FEWEST_BRANCHES: usize = 6;
+        NODE * (entries.checked_ilog(FEWEST_BRANCHES).unwrap_or(0) as usize + 1)
+    }
+
     pub fn insert(&mut self, key: u64, job: Job) {
         self.0.insert((key, job));
     }
