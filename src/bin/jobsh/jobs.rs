@@ -199,7 +199,7 @@ fn open_controller(interactive: bool) -> jobctl::Result<Rc<Controller>> {
 
 /// Reaps if SIGCHLD has come, and leaves the notices to `Shell::follow_jobs`.
 pub fn reap(controller: &Controller) {
-    if signal::has_child_changed() {
+    if signal::take_reaping() {
         let _ = controller.update();
     }
 }

@@ -76,6 +76,7 @@ static PENDING: AtomicU64 = AtomicU64::new(0);
 static FIRST_FATAL: AtomicI32 = AtomicI32::new(0);
 static ALARMS: AtomicU8 = AtomicU8::new(0);
 static CHILD_CHANGED: AtomicBool = AtomicBool::new(false);
+static IS_REAPING_DUE: AtomicBool = AtomicBool::new(false);
 /// The signals that must end the line editor's wait for a key.
 static WAKERS: AtomicU64 = AtomicU64::new(0);
 static WOKEN: AtomicBool = AtomicBool::new(false);
@@ -97,6 +98,7 @@ extern "C" fn handler(signal: i32) {
     }
     if signal == libc::SIGCHLD {
         CHILD_CHANGED.store(true, SeqCst);
+        IS_REAPING_DUE.store(true, SeqCst);
     }
     note(signal);
     wake_editor();
@@ -197,9 +199,10 @@ pub fn take(signal: i32) -> bool {
     Set(PENDING.fetch_and(!Set::of(signal).0, SeqCst)).contains(signal)
 }
 
-/// Whether a child has changed its state since the last `take_child_change`.
-pub fn has_child_changed() -> bool {
-    CHILD_CHANGED.load(SeqCst)
+/// Tells whether a child has changed its state since the last call, and leaves that for
+/// `take_child_change` too.
+pub fn take_reaping() -> bool {
+    IS_REAPING_DUE.swap(false, SeqCst) && CHILD_CHANGED.load(SeqCst)
 }
 
 /// Tells whether a child has changed its state since the last call.
@@ -271,7 +274,7 @@ pub fn with_all_blocked<T>(sleep: impl FnOnce(&libc::sigset_t) -> T) -> T {
 /// As `with_all_blocked`, but there is no call if a child has changed or one of `wakers` is pending.
 pub fn unless_due<T>(wakers: Set, sleep: impl FnOnce(&libc::sigset_t) -> T) -> Option<T> {
     with_all_blocked(|mask| {
-        let is_due = has_child_changed() || pending().and(wakers).first().is_some();
+        let is_due = CHILD_CHANGED.load(SeqCst) || pending().and(wakers).first().is_some();
         (!is_due).then(|| sleep(mask))
     })
 }
