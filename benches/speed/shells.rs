@@ -17,6 +17,8 @@ struct Script {
     line: &'static str,
     lines: usize,
     last_line: &'static str,
+    /// How often those lines come in one run, each time as a sample of its own.
+    samples: usize,
     rounds: usize,
     /// The shell to compare with, or else the fastest.
     rival: Option<&'static str>,
@@ -29,6 +31,7 @@ const COMMANDS: Script = Script {
     line: "/bin/true\n",
     lines: 60,
     last_line: "",
+    samples: 1,
     rounds: 101,
     rival: None,
     limit: 1.05,
@@ -66,8 +69,9 @@ const SCRIPTS: [Script; 8] = [
     Script {
         name: "beside 1,000 jobs",
         sleepers: 1000,
-        lines: 500,
-        rounds: 9,
+        lines: 20,
+        samples: 10,
+        rounds: 15,
         ..COMMANDS
     },
     SUBSHELLS,
@@ -91,11 +95,12 @@ const SCRIPTS: [Script; 8] = [
 ];
 
 impl Script {
-    /// The timed part lies between the two `echo`s.
+    /// Each timed part lies between two `echo`s.
     fn text(&self) -> String {
         let sleepers = format!("{} <&3 &\n", Sleepers::PROGRAM).repeat(self.sleepers);
         let (lines, last) = (self.line.repeat(self.lines), self.last_line);
-        format!("set -m\n{sleepers}/bin/sleep 0.02\necho\n{lines}{last}echo\nwait\n")
+        let timed = format!("{lines}{last}echo\n").repeat(self.samples);
+        format!("set -m\n{sleepers}/bin/sleep 0.02\necho\n{timed}wait\n")
     }
 }
 
@@ -129,7 +134,8 @@ pub fn work(row: &str, rounds: &str) {
     for script in SCRIPTS.iter().filter(|script| script.name.contains(row)) {
         std::fs::write(&file, script.text()).expect("the script");
         let medians = interleave(rounds.unwrap_or(script.rounds), &shells, |(_, shell)| {
-            [run(&jobs, shell, &file) / script.lines as f64]
+            let times = run(&jobs, shell, &file, script.samples).into_iter();
+            times.map(|time| time / script.lines as f64)
         });
         let peers = shells.iter().zip(&medians).skip(1);
         let rivals = peers.filter(|((name, _), _)| script.rival.is_none_or(|rival| rival == *name));
@@ -144,7 +150,7 @@ pub fn work(row: &str, rounds: &str) {
     }
 }
 
-fn run(jobs: &Controller, shell: &Path, script: &Path) -> f64 {
+fn run(jobs: &Controller, shell: &Path, script: &Path, samples: usize) -> Vec<f64> {
     let (sleepers, (mut marks, output)) = (Sleepers::new(), std::io::pipe().expect("pipe"));
     let mut pipeline = Pipeline::new();
     pipeline
@@ -157,7 +163,7 @@ fn run(jobs: &Controller, shell: &Path, script: &Path) -> f64 {
     drop(pipeline);
     let mut await_mark = || marks.read_exact(&mut [0]).expect("the script's echo");
     await_mark();
-    let taken = time(await_mark);
+    let taken = (0..samples).map(|_| time(&mut await_mark)).collect();
     drop(sleepers);
     assert_eq!(
         jobs.wait(job, None).expect("wait").code(),
