@@ -3,7 +3,7 @@
 use super::{call, children, reap};
 use crate::sys::per_process::PerProcess;
 use crate::sys::signal::{Mask, Set};
-use crate::sys::sleep::{Sleeper, Watch, Watchers};
+use crate::sys::sleep::{Awaited, Sleeper, Watch, Watchers};
 use crate::sys::wait::{self, Children};
 use crate::sys::{Pid, process, retry};
 
@@ -47,7 +47,7 @@ impl Sleep {
             let watchers = WATCHERS.lock().get_or_insert_with(new).clone();
             let others = children::pids().filter(|&pid| pid != running && !wait::is_gone(pid));
             let watch = Watch::Each(others.chain([running]).collect());
-            sleeper.prepare(&watchers, &watch, Some(running));
+            sleeper.prepare(&watchers, &watch, &Awaited::One(running));
             let outer = replace_sleeping(Some((process::id(), &raw mut **sleeper)));
             call::asleep(|| sleeper.sleep(&watch, &[]));
             replace_sleeping(outer);

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::Duration;
 
-use jobctl::{Controller, ErrorKind, Mode, Pipeline, State};
+use jobctl::{Controller, ErrorKind, Job, Mode, Pipeline, State, Status};
 use nix::sys::signal::Signal;
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, fork};
@@ -238,28 +238,40 @@ fn forgetting_a_job_ends_the_waits_for_it() {
     });
 }
 
-#[test]
-fn a_wait_notices_that_another_thread_has_reaped_its_job() {
+/// Another thread may reap the job that `wait` is to report, beside one that runs on.
+fn races_a_reaper(wait: fn(&Controller, Job, Option<Duration>) -> jobctl::Result<Status>) {
     with(Mode::Groups, |jobs| {
         jobs.sleeper(Background);
-        for limit in [None, Some(Duration::MAX / 4)].repeat(3) {
+        for limit in [None, Some(Duration::MAX / 4)].repeat(10) {
             let (job, pid) = jobs.sleeper(Background);
             thread::scope(|scope| {
                 let reaper = || waitpid(nix::unistd::Pid::from_raw(pid), None).is_ok();
                 let reaper = blocked(scope, "reaper", reaper);
-                let waiter = blocked(scope, "waiter", || jobs.wait(job, limit).unwrap());
+                let waiter = blocked(scope, "waiter", || wait(jobs, job, limit).unwrap());
                 send(pid, Signal::SIGKILL);
                 let expected = match reaper.join().unwrap() {
                     true => State::Lost,
                     false => killed(libc::SIGKILL),
                 };
-                assert_eq!(waiter.join().unwrap().state(), expected);
+                let status = waiter.join().unwrap();
+                assert_eq!((status.job(), status.state()), (job, expected));
             });
             wait_until("they end", || {
                 threads_named("reaper").is_empty() && threads_named("waiter").is_empty()
             });
         }
     });
+}
+
+#[test]
+fn a_wait_notices_that_another_thread_has_reaped_its_job() {
+    races_a_reaper(Controller::wait);
+}
+
+#[test]
+#[cfg_attr(not(linux_calls), ignore = "it takes a pidfd")]
+fn a_wait_for_any_job_notices_that_another_thread_has_reaped_one() {
+    races_a_reaper(|jobs, _, limit| jobs.wait_any(limit));
 }
 
 /// As a garbage collector does, this parks one thread after the other in a handler.
@@ -281,7 +293,7 @@ fn every_thread_can_be_stopped_by_a_signal_while_another_is() {
         unsafe { libc::signal(libc::SIGPWR, park as *const () as usize) };
         let jobs: &Controller = Box::leak(Box::new(open(Mode::Groups)));
         let job = [(); 10].map(|()| jobs.sleeper(Background).0)[0];
-        let works: [fn(&Controller, jobctl::Job); 3] = [
+        let works: [fn(&Controller, Job); 3] = [
             |jobs, _| _ = jobs.jobs(),
             |jobs, job| _ = jobs.wait(job, Some(Duration::from_millis(1))),
             |jobs, _| {

@@ -15,8 +15,8 @@ const MANY_JOBS: usize = 512;
 /// How long a walk serves: some fifty times as long as it takes.
 const PAUSE_PER_JOB: Duration = Duration::from_micros(10);
 const MOST_COUNTED: usize = 5000;
-/// Up to this many live jobs, each poll asks whether any has been lost.
-const FEW: usize = 8;
+/// Up to this many live jobs, a wait for any of them notices at once that one has been lost.
+pub const FEW: usize = 8;
 /// Children that keep changing must not keep one call busy for good.
 const EVENTS_PER_JOB: usize = 4;
 

@@ -9,7 +9,7 @@ use crate::engine::keeper::Shortfall;
 use crate::engine::status::{Job, State, Status};
 use crate::engine::table::Update;
 use crate::sys::signal::Target;
-use crate::sys::sleep::Sleeper;
+use crate::sys::sleep::{Awaited, Sleeper};
 use crate::sys::spawn::Order;
 use crate::sys::spawn::keeper::Link;
 use crate::sys::{Errno, fd};
@@ -103,7 +103,7 @@ impl Controller {
             && !sleeper.has_expired()
             && fd::poll_for(interests.iter().copied(), Some(Duration::ZERO), None) == Ok(0)
         {
-            inner.sleep(&mut sleeper, None, None);
+            inner.sleep(&mut sleeper, &Awaited::Nobody, None);
         }
         Ok(())
     }

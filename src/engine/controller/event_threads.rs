@@ -2,7 +2,7 @@
 
 use super::lock::{Core, Locked};
 use crate::engine::events::Events;
-use crate::sys::sleep::Sleeper;
+use crate::sys::sleep::{Awaited, Sleeper};
 use crate::sys::{Errno, Pid, threads};
 use std::sync::Arc;
 
@@ -24,7 +24,7 @@ pub fn start_reader(core: &Arc<Core>, events: &mut Events) -> Result<(), Errno> 
             let mut sleeper = Sleeper::new(None, None);
             let mut inner = core.lock();
             while inner.events.is_some() {
-                inner.sleep(&mut sleeper, None, None);
+                inner.sleep(&mut sleeper, &Awaited::Nobody, None);
             }
         })?);
     }

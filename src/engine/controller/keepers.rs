@@ -5,7 +5,7 @@ use crate::engine::error::{Error, Result};
 use crate::engine::keeper::{Keeper, Shortfall};
 use crate::engine::status::{Job, State, Usage};
 use crate::engine::table::Update;
-use crate::sys::sleep::Sleeper;
+use crate::sys::sleep::{Awaited, Sleeper};
 use crate::sys::spawn::keeper::{Link, Poller};
 use crate::sys::spawn::{Order, StageChange};
 use crate::sys::wait::Change;
@@ -127,7 +127,7 @@ impl Locked<'_> {
             {
                 break found;
             }
-            self.sleep(&mut sleeper, None, None);
+            self.sleep(&mut sleeper, &Awaited::Nobody, None);
         };
         self.unlocked(|| drop(sleeper));
         found

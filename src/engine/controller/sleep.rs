@@ -1,8 +1,7 @@
 //! One turn of every wait: sleep without the lock, then collect.
 
 use super::lock::Locked;
-use crate::sys::Pid;
-use crate::sys::sleep::{Sleeper, Woken};
+use crate::sys::sleep::{Awaited, Sleeper, Woken};
 use std::os::fd::RawFd;
 
 impl Locked<'_> {
@@ -13,11 +12,11 @@ impl Locked<'_> {
     }
 
     /// Sleeps until anything may have changed, or `extra` is readable, and brings
-    /// the table up to date. `awaited` is a child that the caller cannot do without.
+    /// the table up to date.
     pub fn sleep(
         &mut self,
         sleeper: &mut Sleeper,
-        awaited: Option<Pid>,
+        awaited: &Awaited,
         extra: Option<RawFd>,
     ) -> Woken {
         let until_watched = self.keepers.time_until_watched();
@@ -29,7 +28,7 @@ impl Locked<'_> {
         sleeper.prepare(&self.core.watchers, &watch, awaited);
         let woken = self.unlocked(|| sleeper.sleep(&watch, &descriptors));
         match woken {
-            Woken::Prepared if awaited.is_some() && !self.is_obstructed => {}
+            Woken::Prepared if matches!(awaited, Awaited::One(_)) && !self.is_obstructed => {}
             Woken::Child(pid) => self.collect_after_sleep(Some(pid)),
             _ => self.collect_after_sleep(None),
         }

@@ -6,7 +6,7 @@ use crate::engine::error::{Error, ErrorKind, Result};
 use crate::engine::record::Record;
 use crate::engine::status::{Job, Status};
 use crate::sys::signal::{self, Target};
-use crate::sys::sleep::Sleeper;
+use crate::sys::sleep::{Awaited, Sleeper};
 use crate::sys::{Errno, Pid, fd, pidfd, procfs};
 use std::os::fd::AsRawFd;
 use std::time::Duration;
@@ -204,7 +204,12 @@ impl Termination {
             if stage.is_none() && member.is_none() {
                 sleeper.shorten_next_sleep();
             }
-            inner.sleep(&mut sleeper, stage, member.as_ref().map(AsRawFd::as_raw_fd));
+            let stage = stage.map_or(Awaited::Nobody, Awaited::One);
+            inner.sleep(
+                &mut sleeper,
+                &stage,
+                member.as_ref().map(AsRawFd::as_raw_fd),
+            );
         };
         inner.unlocked(|| drop(sleeper));
         outcome

@@ -1,13 +1,14 @@
 //! Waiting for jobs.
 
 use super::Controller;
+use super::collect::FEW;
 use super::lock::Locked;
 use crate::engine::error::{Error, ErrorKind, Result};
 use crate::engine::record::Record;
-use crate::engine::status::{Job, State, Status};
+use crate::engine::status::{Job, StageStatus, State, Status};
 use crate::sys::signal::{Disposition, Set};
-use crate::sys::sleep::{Sleeper, Woken};
-use crate::sys::{Pid, backgrounded, wait};
+use crate::sys::sleep::{Awaited, Sleeper, Woken};
+use crate::sys::{backgrounded, wait};
 use std::time::Duration;
 
 /// What [`Controller::pwait`] waits for.
@@ -25,8 +26,7 @@ pub enum Until {
 /// Where a wait stands.
 enum WaitState {
     Done(Status),
-    /// With a process that must change before it can be done, if one is known.
-    Waiting(Option<Pid>),
+    Waiting(Awaited),
 }
 
 /// How many stages were killed in the host's group by a signal that interrupts the
@@ -39,6 +39,12 @@ fn shared_interruptions(record: &Record) -> usize {
     record.hosts_group.map_or(0, |_| stages.count())
 }
 
+/// A job cannot be done before all its stages are, nor stop before the running ones do.
+fn last_to_change(record: &Record, is_done: fn(State) -> bool) -> Option<&StageStatus> {
+    let pending = record.stages.iter().filter(|stage| !is_done(stage.state));
+    pending.max_by_key(|stage| stage.state == State::Running)
+}
+
 impl Locked<'_> {
     fn wait_state_of(&mut self, job: Job, is_done: fn(State) -> bool) -> Result<WaitState> {
         self.collect(job);
@@ -48,14 +54,13 @@ impl Locked<'_> {
                 "the job is open, so this wait could never end: seal it first",
             ));
         }
-        // The job cannot be done before these stages are, nor stop before the
-        // running ones do.
-        let pending = record.stages.iter().filter(|stage| !is_done(stage.state));
-        match pending.max_by_key(|stage| stage.state == State::Running) {
-            Some(_) if record.is_contained() => Ok(WaitState::Waiting(None)),
-            None if self.keepers.ending.contains(&job) => Ok(WaitState::Waiting(None)),
-            Some(stage) if record.zombies.contains(&stage.pid) => Ok(WaitState::Waiting(None)),
-            Some(stage) => Ok(WaitState::Waiting(Some(stage.pid))),
+        match last_to_change(record, is_done) {
+            Some(_) if record.is_contained() => Ok(WaitState::Waiting(Awaited::Nobody)),
+            None if self.keepers.ending.contains(&job) => Ok(WaitState::Waiting(Awaited::Nobody)),
+            Some(stage) if record.zombies.contains(&stage.pid) => {
+                Ok(WaitState::Waiting(Awaited::Nobody))
+            }
+            Some(stage) => Ok(WaitState::Waiting(Awaited::One(stage.pid))),
             None => self.table.report(job).map(WaitState::Done),
         }
     }
@@ -66,10 +71,22 @@ impl Locked<'_> {
         }
         match self.table.oldest_news() {
             Some(job) => self.table.report(job).map(WaitState::Done),
-            None if self.table.has_sealed_live_jobs() => Ok(WaitState::Waiting(None)),
-            None if !self.keepers.ending.is_empty() => Ok(WaitState::Waiting(None)),
+            None if self.table.has_sealed_live_jobs() => Ok(WaitState::Waiting(self.losable())),
+            None if !self.keepers.ending.is_empty() => Ok(WaitState::Waiting(Awaited::Nobody)),
             None => Err(Error::new(ErrorKind::NoJobs, "there is no job to wait for")),
         }
+    }
+
+    /// Of each job, a stage without which it can neither end nor stop, if other code could
+    /// reap that unnoticed.
+    fn losable(&self) -> Awaited {
+        if self.table.live().len() > FEW || self.core.inbox.is_some() {
+            return Awaited::Nobody;
+        }
+        let records = self.table.live().filter_map(|job| self.table.get(job).ok());
+        let records = records.filter(|record| !record.is_contained() && !record.is_open());
+        let stages = records.filter_map(|record| last_to_change(record, State::has_ended));
+        Awaited::AnyOf(stages.map(|stage| stage.pid).collect())
     }
 
     fn shared_interruptions(&self, until: Until) -> usize {
@@ -179,14 +196,14 @@ impl Controller {
             if mask.is_none() && inner.shared_interruptions(until) > interruptions {
                 woken = Woken::Interrupted;
             }
-            let failure = match (woken, awaited) {
+            let failure = match (woken, &awaited) {
                 (Woken::TimedOut, _) => Error::new(ErrorKind::TimedOut, "the wait timed out"),
                 (Woken::Interrupted, _) => Error::new(
                     ErrorKind::Interrupted,
                     "the wait was interrupted by a signal",
                 ),
                 // The host's handler is held back, and it has no other thread.
-                (_, Some(pid))
+                (_, &Awaited::One(pid))
                     if self.core.inbox.is_some() && sleeper.is_alone() && wait::is_gone(pid) =>
                 {
                     Error::invalid(format!(
@@ -194,7 +211,7 @@ impl Controller {
                     ))
                 }
                 _ => {
-                    woken = inner.sleep(&mut sleeper, awaited, None);
+                    woken = inner.sleep(&mut sleeper, &awaited, None);
                     continue;
                 }
             };

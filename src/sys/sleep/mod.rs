@@ -12,6 +12,7 @@
 //! | one thread | any other | `ppoll`, on SIGCHLD |
 //! | threads | any | `ppoll`, on a pipe that the [`Watchers`] write to |
 
+mod ends;
 mod short_child;
 mod sigchld;
 mod wakeup;
@@ -21,10 +22,11 @@ pub use watchers::{Watch, Watchers};
 
 use super::signal::{self, Set};
 use super::wait::{self, Children};
-use super::{Errno, Pid, fd, pidfd, threads};
+use super::{Errno, Pid, fd, threads};
+use ends::Ends;
 use sigchld::Sigchld;
 use std::cell::OnceCell;
-use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use wakeup::Wakeup;
@@ -46,6 +48,16 @@ pub enum Woken {
     TimedOut,
 }
 
+/// The children whose end is to wake a sleep even if another thread reaps them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Awaited {
+    Nobody,
+    /// The wait cannot end before this one has changed.
+    One(Pid),
+    /// A few, of which any can end the wait. They are worth a descriptor each, but no thread.
+    AnyOf(Vec<Pid>),
+}
+
 enum HostKind {
     Undecided,
     Alone(Box<Sigchld>),
@@ -59,8 +71,7 @@ pub struct Sleeper {
     /// Whether only a handler without `SA_RESTART` ends this wait.
     is_restartable: bool,
     host: HostKind,
-    /// A process whose end wakes us, and its descriptor until it has done so.
-    ending: Option<(Pid, Option<OwnedFd>)>,
+    ends: Ends,
     /// Whether nothing will wake the coming sleep.
     must_poll: bool,
     /// The most that the coming sleep may take.
@@ -81,7 +92,7 @@ impl Sleeper {
             mask,
             is_restartable: timeout.is_none() && mask.is_none(),
             host: HostKind::Undecided,
-            ending: None,
+            ends: Ends::default(),
             must_poll: false,
             next_limit: None,
             look_due: None,
@@ -127,10 +138,7 @@ impl Sleeper {
 
     /// Comes before each [`sleep`](Self::sleep), under the lock that the caller's
     /// check was made under. It does not block.
-    ///
-    /// If another thread reaps a child, no `waitid` on all children hears of it.
-    /// So name a child that is `awaited`: its end wakes the sleep regardless.
-    pub fn prepare(&mut self, watchers: &Watchers, watch: &Watch, awaited: Option<Pid>) {
+    pub fn prepare(&mut self, watchers: &Watchers, watch: &Watch, awaited: &Awaited) {
         if self.has_expired() {
             return;
         }
@@ -148,12 +156,16 @@ impl Sleeper {
             watchers.add_sleeper(wakeup);
             watchers.watch(watch).is_err()
         });
-        if let Some(pid) =
-            awaited.filter(|&pid| !matches!(self.ending, Some((old, _)) if old == pid))
-        {
-            let notifier = pidfd::open(pid).map(fd::out_of_the_way);
-            self.must_poll |= notifier.is_err() && watchers.watch_child(pid).is_err();
-            self.ending = Some((pid, notifier.ok()));
+        match awaited {
+            Awaited::Nobody => self.ends = Ends::default(),
+            Awaited::One(pid) => self.ends.watch(&[*pid], |pid, _| {
+                self.must_poll |= watchers.watch_child(pid).is_err();
+            }),
+            Awaited::AnyOf(pids) => self.ends.watch(pids, |_, errno| {
+                if errno == Errno::ESRCH {
+                    self.next_limit = Some(Duration::ZERO);
+                }
+            }),
         }
     }
 
@@ -181,7 +193,7 @@ impl Sleeper {
             return Woken::Maybe;
         };
         if *watch == Watch::Nobody && sigchld.is_untouched() {
-            return self.poll([None, None], descriptors, self.mask.as_ref()).0;
+            return self.poll(&[], descriptors, self.mask.as_ref()).0;
         }
         let has_only_children = descriptors.is_empty() && *watch == Watch::All;
         let look_in = self.look_due.filter(|_| has_only_children);
@@ -221,7 +233,7 @@ impl Sleeper {
         let (own, mask) = (sigchld.descriptor(), sigchld.mask_for_sleep());
         self.must_poll |= own.is_none();
         self.next_limit = self.next_limit.into_iter().chain(look_in).min();
-        let woken = self.poll([own, None], descriptors, Some(&mask)).0;
+        let woken = self.poll(own.as_slice(), descriptors, Some(&mask)).0;
         let HostKind::Alone(sigchld) = &mut self.host else {
             return woken;
         };
@@ -237,28 +249,19 @@ impl Sleeper {
             HostKind::Threaded(wakeup) => wakeup.clone(),
             _ => None,
         };
-        let notifier = self.ending.as_ref().and_then(|(_, fd)| fd.as_ref());
-        let own = [
-            wakeup.as_deref().map(Wakeup::descriptor),
-            notifier.map(AsRawFd::as_raw_fd),
-        ];
-        let (woken, ready) = self.poll(own, descriptors, self.mask.as_ref());
+        let own = [wakeup.as_deref().map_or(-1, Wakeup::descriptor)].into_iter();
+        let own = Vec::from_iter(own.chain(self.ends.descriptors()));
+        let (woken, ready) = self.poll(&own, descriptors, self.mask.as_ref());
         if let (Some(wakeup), 1..) = (wakeup, ready & 1) {
             wakeup.clear();
         }
-        // It stays readable, also while a debugger keeps the status from us.
-        if let (Some((_, notifier)), 1..) = (&mut self.ending, ready & 2) {
-            *notifier = None;
-        }
+        self.ends.close_ready(ready >> 1);
         woken
     }
 
     /// Also gives a bit for each descriptor that is readable.
-    fn poll(&self, own: [Option<RawFd>; 2], others: &[RawFd], mask: Option<&Set>) -> (Woken, u32) {
-        let readable = own
-            .iter()
-            .map(|fd| fd.unwrap_or(-1))
-            .chain(others.iter().copied());
+    fn poll(&self, own: &[RawFd], others: &[RawFd], mask: Option<&Set>) -> (Woken, u32) {
+        let readable = own.iter().chain(others).copied();
         let all = readable
             .map(|fd| (fd, libc::POLLIN))
             .chain(self.interests.iter().copied());
