@@ -98,6 +98,23 @@ fn the_code_of_the_guide_to_adopting_compiles_and_runs() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "it is for Linux's linkers")]
+fn the_linker_script_of_that_guide_moves_the_library_aside() {
+    let guide = fs::read_to_string(repo_path("docs/adopting.md")).unwrap();
+    let (_, rest) = guide.split_once("```ld\n").unwrap();
+    let directory = TempDir::new();
+    let script = directory.write("jobctl.ld", rest.split_once("```").unwrap().0);
+    let flag = format!("-Wl,-T,{}", script.display());
+    let build = caller("open_jobs").link(Link::Static).arg(flag);
+    // The linker leaves out a section for which no pattern has matched.
+    let program = fs::read(build.build().path()).unwrap();
+    for name in [b".text.jobctl\0", b".data.jobctl\0"] {
+        assert!(program.windows(name.len()).any(|bytes| bytes == name));
+    }
+    passes(build, "");
+}
+
+#[test]
 #[cfg_attr(not(direct_calls), ignore = "it takes a contained job")]
 fn the_code_of_the_guide_to_containment_compiles_and_runs() {
     passes_with_code_of(&["docs/contained.md"], "contained", "a\nb\n");
