@@ -108,6 +108,7 @@ cases!(builtins {
     a_stage_that_never_execs_does_not_hold_up_the_launch: Foreground;
     a_launch_process_that_returns_does_not_make_a_second_shell: Foreground;
     a_launch_process_has_none_of_the_shells_handlers: Foreground;
+    a_handler_that_is_new_since_the_last_launch_is_gone_too: Foreground;
     a_long_pipeline_of_such_stages_runs: Foreground, NoTerminal;
     buffered_output_is_written_once: Foreground;
     a_stage_can_launch_jobs_of_its_own: Foreground;

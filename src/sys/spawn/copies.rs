@@ -82,6 +82,11 @@ impl Copies {
         pids: &mut [Pid],
         created: &mut usize,
     ) -> Result<Option<Forked>, Failed> {
+        // A lone stage has no time to spare, and with cold caches /proc takes over twice as long.
+        if pids.len() == 1 {
+            let others = handlers::of_host().0 & !self.defaults.with(libc::SIGPIPE).0;
+            barrier.add_handlers(handlers::ask_one_by_one(Signals(others)));
+        }
         let mut pipes = Pipes::new(self.stdio, pids.len());
         for (stage, place) in pids.iter_mut().enumerate() {
             let streams = pipes.next_stage().map_err(failed("pipe"))?;

@@ -15,29 +15,35 @@ pub fn unwanted(stage: &Stage) -> Signals {
     }
 }
 
-/// The signals that have a handler, at one system call for each signal that there is.
-/// This keeps the rule of [`super::child`].
-pub fn ask_one_by_one() -> Signals {
+/// Those of `signals` that have a handler, at one system call each. This keeps the rule of
+/// [`super::child`].
+pub fn ask_one_by_one(signals: Signals) -> Signals {
     let is_caught = |&signal: &i32| {
-        !matches!(
-            calls::sigaction(signal, None),
-            libc::SIG_DFL | libc::SIG_IGN
-        )
+        !matches!(signal, libc::SIGKILL | libc::SIGSTOP)
+            && !matches!(
+                calls::sigaction(signal, None),
+                libc::SIG_DFL | libc::SIG_IGN
+            )
     };
-    ALL_SIGNALS
+    signals
         .iter()
         .filter(is_caught)
         .fold(Signals::NONE, Signals::with)
 }
 
-/// The same, from /proc, which is faster, and without the C library's own signals: it would
-/// not set those up a second time in a forked child.
-#[inline(never)]
-pub fn find() -> Signals {
-    let caught = procfs::caught_signals().map_or_else(ask_one_by_one, Signals);
+/// All but the C library's own signals: it would not set those up a second time in a
+/// forked child.
+pub fn of_host() -> Signals {
     let reserved = cfg_select! {
         target_os = "linux" => (32..libc::SIGRTMIN()).fold(Signals::NONE, Signals::with),
         _ => Signals::NONE,
     };
-    Signals(caught.0 & !reserved.0)
+    Signals(!reserved.0)
+}
+
+/// The host's handlers, in three calls where there is a /proc.
+#[inline(never)]
+pub fn find() -> Signals {
+    let signals = of_host();
+    procfs::caught_signals().map_or_else(|| ask_one_by_one(signals), |all| Signals(all & signals.0))
 }

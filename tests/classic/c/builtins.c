@@ -25,6 +25,9 @@ void launch_process(process *p, pid_t pgid, int infile, int outfile, int errfile
         _exit(WEXITSTATUS(stage(in_foreground("puppet 6 | puppet 6"), 1)->status));
     } else if (strcmp(name, "raise") == 0) {
         raise(SIGUSR1);
+    } else if (strcmp(name, "disposition") == 0) {
+        void (*handler)(int) = signal(atoi(p->argv[1]), SIG_DFL);
+        _exit(handler == SIG_DFL ? 0 : handler == SIG_IGN ? 1 : 2);
     } else {
         dup2(infile, STDIN_FILENO);
         dup2(outfile, STDOUT_FILENO);
@@ -89,6 +92,22 @@ CASE(a_launch_process_has_none_of_the_shells_handlers)
     CHECK_ENDED(in_foreground("raise"), KILLED(SIGUSR1));
     signal(SIGUSR1, SIG_IGN);
     CHECK_ENDED(in_foreground("raise | raise"), EXITED(0));
+}
+
+CASE(a_handler_that_is_new_since_the_last_launch_is_gone_too)
+{
+    /* Valgrind keeps the last signal for itself. */
+    int signals[] = {SIGHUP, SIGTERM, SIGWINCH, SIGSYS, SIGRTMIN, SIGRTMAX - 1};
+    init_shell();
+    for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) {
+        for (int is_ignored = 1; is_ignored >= 0; is_ignored--) {
+            CHECK(signal(signals[i], is_ignored ? SIG_IGN : survive) != SIG_ERR);
+            job *lone = in_foreground(TEXT("disposition %d", signals[i]));
+            job *pair = in_foreground(TEXT("disposition %1$d | disposition %1$d", signals[i]));
+            CHECK_ENDED(lone, EXITED(is_ignored));
+            CHECK_ENDED(pair, EXITED(is_ignored));
+        }
+    }
 }
 
 CASE(a_long_pipeline_of_such_stages_runs)

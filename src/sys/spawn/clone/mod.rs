@@ -38,7 +38,7 @@ unsafe extern "C" fn run(argument: *const ()) -> ! {
     let argument = unsafe { &*argument.cast::<CloneArgument>() };
     let child = &argument.child;
     child.set_signals(match argument.has_host_handlers {
-        true => handlers::ask_one_by_one(),
+        true => handlers::ask_one_by_one(handlers::ALL_SIGNALS),
         false => Signals::NONE,
     });
     if DUMP_KILLS_HOST.load(Relaxed) {
