@@ -2,6 +2,7 @@
 //!
 //! It makes no system call, and no operation on one job walks the others.
 
+mod handles;
 mod hashed;
 mod index;
 
@@ -9,15 +10,12 @@ use super::error::{Error, ErrorKind, Result};
 use super::record::Record;
 use super::status::{Job, State, Status, Usage};
 use crate::sys::{Pid, memory};
+use handles::Handles;
 use hashed::{ByPid, Map};
 use index::Index;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::discriminant;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-/// Shared by all tables, so that a handle never fits another controller's job.
-static NEXT_JOB: AtomicU64 = AtomicU64::new(1);
 
 /// A job's claim to be the current one. POSIX puts stopped jobs first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +51,7 @@ struct Entry {
 
 #[derive(Default)]
 pub struct Table {
+    handles: Handles,
     // Boxed, because the map is often half empty.
     jobs: Map<Job, Box<Entry>>,
     by_pid: ByPid,
@@ -101,7 +100,7 @@ impl Table {
     }
 
     pub fn insert(&mut self, record: Record, standing: Standing) -> Job {
-        let job = Job(NEXT_JOB.fetch_add(1, Relaxed));
+        let job = self.handles.take();
         record.live_pids().for_each(|pid| self.index_pid(pid, job));
         self.open.extend(record.is_open().then_some(job));
         let number = match self.free_numbers.pop() {

@@ -86,9 +86,10 @@ impl Locked<'_> {
             };
         }
         let terminal = self.terminal.as_ref().map(|terminal| terminal.raw_fd());
-        let holder = record.group.unwrap_or_else(process::id);
-        let is_lent =
-            |&fd: &_| self.foreground_job() == Some(job) && terminal::foreground(fd) == Ok(holder);
+        let holder = || record.group.unwrap_or_else(process::id);
+        let is_lent = |&fd: &_| {
+            self.foreground_job() == Some(job) && terminal::foreground(fd) == Ok(holder())
+        };
         let unless_kept = |signals: Signals| {
             let others = signals.iter().filter(|signal| !kept.contains(signal));
             others.fold(Signals::NONE, Signals::with)

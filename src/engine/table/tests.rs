@@ -297,3 +297,14 @@ proptest! {
         prop_assert_eq!(found, expected);
     }
 }
+
+#[test]
+fn handles_grow_whichever_table_gives_them() {
+    let mut tables = [Table::default(), Table::default()];
+    let turns = [(0, 1), (1, 1), (0, 200), (1, 64), (0, 1)];
+    let mut jobs = Vec::new();
+    for (table, count) in turns {
+        jobs.extend((0..count).map(|_| tables[table].handles.take()));
+    }
+    assert!(jobs[0] > Job(0) && jobs.is_sorted_by(|one, next| one < next));
+}
