@@ -11,7 +11,7 @@ use crate::sys::{Errno, Pid, backgrounded, process, text, wait};
 static mut LAST_MODES: Option<Modes> = None;
 
 /// How a job has left the foreground.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ForegroundEnd {
     /// It exited, so it has taken back a terminal that it had passed on.
     Orderly,
@@ -82,9 +82,8 @@ impl Shell {
     /// Takes the terminal from the job in `group`, or whoever that passed it to, and says
     /// whether it did. It stays with an outer shell that has put this one in the background.
     pub fn take_terminal(&self, group: Pid, end: ForegroundEnd) -> bool {
-        if let (Some(Holder::ThirdParty), _) | (Some(Holder::Unknown), ForegroundEnd::Orderly) =
-            (self.holder_beside(group), end)
-        {
+        let keeps_it = |holder: Holder| !holder.must_give_way(end == ForegroundEnd::Abrupt);
+        if self.holder_beside(group).is_some_and(keeps_it) {
             return false;
         }
         // A start-up may have set `shell_pgid` to a group that it never formed.

@@ -24,6 +24,19 @@ pub enum Holder {
     ThirdParty,
 }
 
+impl Holder {
+    /// Whether the host may take the terminal from it, after a foreground job that has
+    /// stopped or been killed, or after any other.
+    pub fn must_give_way(self, was_cut_short: bool) -> bool {
+        match self {
+            Self::Nobody | Self::Descendant => true,
+            // A nested shell that exits takes the terminal back first.
+            Self::Unknown => was_cut_short,
+            Self::ThirdParty => false,
+        }
+    }
+}
+
 /// `is_of_a_job` says whether a pid is that of a stage.
 pub fn classify(group: Pid, is_of_a_job: &dyn Fn(Pid) -> bool) -> Holder {
     if signal::is_empty_group(group) {

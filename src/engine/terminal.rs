@@ -201,12 +201,7 @@ impl Terminal {
     /// Whether the terminal may be taken from `group`, which is not the host's.
     fn may_take_from(group: Pid, end: LoanEnd, is_of_a_job: IsOfAJob) -> bool {
         is_of_a_job(group)
-            || match holder::classify(group, is_of_a_job) {
-                Holder::Nobody | Holder::Descendant => true,
-                // A nested shell that exits takes the terminal back first.
-                Holder::Unknown => end == LoanEnd::CutShort,
-                Holder::ThirdParty => false,
-            }
+            || holder::classify(group, is_of_a_job).must_give_way(end == LoanEnd::CutShort)
     }
 
     /// Takes the terminal back unless a third party has it, and returns the modes
