@@ -9,6 +9,7 @@ mod footprint;
 mod launch;
 mod measure;
 mod packages;
+mod release;
 mod scale;
 mod shells;
 mod worker;
@@ -40,6 +41,9 @@ fn main() {
         eprintln!("{unknown} is no section; there are {}", names.join(", "));
         std::process::exit(2);
     }
+    let library = release::shared_library();
+    // SAFETY: there is no other thread yet.
+    unsafe { std::env::set_var("JOBCTL_TEST_LIBDIR", library.with_file_name("")) };
     for (name, section) in SECTIONS {
         if wanted.is_empty() || wanted.iter().any(|other| other == name) {
             section();

@@ -16,21 +16,32 @@ pub fn median(mut samples: Vec<f64>) -> f64 {
     samples[samples.len() / 2]
 }
 
-/// Gives each contender a turn per round, with another one first each time, and
-/// returns the median of each one's samples.
+/// Gives each contender a turn per round, with another one first each time, and returns
+/// each one's usual time. The machine's speed drifts, so turns are compared only within
+/// their round: a time is the first contender's median, by the median ratio to that one.
 pub fn interleave<T, S: IntoIterator<Item = f64>>(
     rounds: usize,
     contenders: &[T],
     mut turn: impl FnMut(&T) -> S,
 ) -> Vec<f64> {
-    let mut samples = vec![Vec::new(); contenders.len()];
+    let mut turns = vec![Vec::new(); contenders.len()];
     for round in 0..rounds {
         for offset in 0..contenders.len() {
             let index = (round + offset) % contenders.len();
-            samples[index].extend(turn(&contenders[index]));
+            turns[index].push(median(Vec::from_iter(turn(&contenders[index]))));
         }
     }
-    samples.into_iter().map(median).collect()
+    let (first, usual) = (&turns[0], median(turns[0].clone()));
+    let ratios = |own: &Vec<f64>| {
+        own.iter()
+            .zip(first)
+            .map(|(own, first)| own / first)
+            .collect()
+    };
+    turns
+        .iter()
+        .map(|own| usual * median(ratios(own)))
+        .collect()
 }
 
 /// How `value` stands to its target.
