@@ -16,6 +16,8 @@ impl Shell {
             result => result,
         }
         .map_err(|error| error.to_string())?;
+        // Each child gets a copy of the descriptor table up to the highest that is open.
+        let _ = controller.move_terminal_fd(fd::FIRST_PRIVATE);
         self.jobs.are_controlled = monitor;
         self.traps.set_role(self.is_interactive(), monitor);
         Ok(())

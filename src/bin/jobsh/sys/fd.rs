@@ -8,7 +8,7 @@ use nix::errno::Errno;
 
 use super::{c_string, signal};
 
-const FIRST_PRIVATE: RawFd = 10;
+pub const FIRST_PRIVATE: RawFd = 10;
 
 pub fn is_terminal(fd: RawFd) -> bool {
     // SAFETY: `isatty` accepts any number.
