@@ -73,13 +73,20 @@ fn the_header_takes_no_posix_names() {
     }
 }
 
+/// The code of each of a page's blocks in `language`.
+fn blocks_of(page: &str, language: &str) -> Vec<String> {
+    let (text, fence) = (
+        fs::read_to_string(repo_path(page)).unwrap(),
+        format!("```{language}\n"),
+    );
+    let code = |block: &str| block.split_once("```").unwrap().0.to_owned();
+    text.split(&fence).skip(1).map(code).collect()
+}
+
 /// Like [`passes`], for a caller that includes the pages' C code as guide.inc.
 #[track_caller]
 fn passes_with_code_of(pages: &[&str], name: &str, output: &str) {
-    let read = |page| fs::read_to_string(repo_path(page)).unwrap();
-    let guide = String::from_iter(pages.iter().map(read));
-    let blocks = guide.split("```c\n").skip(1);
-    let code = String::from_iter(blocks.map(|block| block.split_once("```").unwrap().0));
+    let code = String::from_iter(pages.iter().flat_map(|page| blocks_of(page, "c")));
     let directory = TempDir::new();
     directory.write("guide.inc", code);
     let build = caller(name).arg(format!("-I{}", directory.path().display()));
@@ -100,10 +107,8 @@ fn the_code_of_the_guide_to_adopting_compiles_and_runs() {
 #[test]
 #[cfg_attr(not(target_os = "linux"), ignore = "it is for Linux's linkers")]
 fn the_linker_script_of_that_guide_moves_the_library_aside() {
-    let guide = fs::read_to_string(repo_path("docs/adopting.md")).unwrap();
-    let (_, rest) = guide.split_once("```ld\n").unwrap();
     let directory = TempDir::new();
-    let script = directory.write("jobctl.ld", rest.split_once("```").unwrap().0);
+    let script = directory.write("jobctl.ld", &blocks_of("docs/adopting.md", "ld")[0]);
     let flag = format!("-Wl,-T,{}", script.display());
     let build = caller("open_jobs").link(Link::Static).arg(flag);
     // The linker leaves out a section for which no pattern has matched.
@@ -123,10 +128,8 @@ fn the_code_of_the_guide_to_containment_compiles_and_runs() {
 #[test]
 #[cfg_attr(not(direct_calls), ignore = "it takes a contained job")]
 fn the_code_of_the_readme_compiles_and_runs() {
-    let readme = fs::read_to_string(repo_path("README.md")).unwrap();
-    let (_, rest) = readme.split_once("```c\n").unwrap();
     let directory = TempDir::new();
-    let source = directory.write("first.c", rest.split_once("```").unwrap().0);
+    let source = directory.write("first.c", &blocks_of("README.md", "c")[0]);
     passes(CBuild::new(source), "y\n");
 }
 
