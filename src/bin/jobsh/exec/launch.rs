@@ -200,10 +200,13 @@ impl Shell {
             configure(stage, plan, place, ignored);
         }
         let is_program = |plan: &Plan| matches!(plan, Plan::Program(_));
-        if !plans.iter().all(is_program) {
+        // Several stages need the shell's processor, and a launch is the first to give that up.
+        let is_foreground_pipeline = plans.len() > 1 && matches!(place, Place::Foreground);
+        if is_foreground_pipeline || !plans.iter().all(is_program) {
             return controller.launch(&pipeline, place.placement());
         }
-        // Unlike a launch, this does not wait for each program to get a processor.
+        // Unlike a launch, this does not wait for each program to get a processor, nor wake at
+        // the exec of a lone one.
         let job = controller.begin(place.placement())?;
         let added = controller.extend(job, &pipeline);
         let sealed = added.and_then(|()| controller.seal(job));
