@@ -43,6 +43,11 @@ fn no_key_reaches_a_background_job_that_is_being_launched() {
 }
 
 #[test]
+fn a_stop_for_the_hosts_group_leaves_no_half_of_a_new_job_stopped() {
+    passes_with("stops", |_| {});
+}
+
+#[test]
 fn a_thread_that_waits_for_another_launch_takes_signals() {
     passes_with("rival", |_| {});
 }

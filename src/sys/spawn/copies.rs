@@ -11,7 +11,7 @@ use super::fault::{Failed, failed};
 use super::page::Page;
 use super::pipes::{Gate, Pipes, Streams};
 use super::plan::{self, Grouping};
-use super::stages::{self, InChild};
+use super::stages::{self, InChild, Parent};
 use super::{calls, fork, handlers};
 use crate::sys::signal::Signals;
 use crate::sys::{Pid, process};
@@ -101,7 +101,7 @@ impl Copies {
         }
         drop(pipes);
         add_handlers_if_lacking(barrier);
-        let group = stages::form_job(self.grouping, self.terminal, pids, process::set_group)?;
+        let group = stages::form_job(self.grouping, self.terminal, pids, Parent::Host)?;
         Ok(barrier.open().then_some(Forked::Parent { group }))
     }
 

@@ -5,7 +5,7 @@ use super::barrier::FIRST_PATIENCE;
 use super::fault::{Failed, failed};
 use super::pipes::Gate;
 use super::plan::{Grouping, Plan, check_streams};
-use super::stages::{self, InChild, Launched};
+use super::stages::{self, InChild, Launched, Parent};
 use super::startup::{Memory, Startup};
 use crate::sys::{Pid, process};
 use std::mem;
@@ -105,7 +105,7 @@ fn attempt(
         return Ok(Attempt::InChild(child));
     }
     let plan = &memory.plan;
-    let group = stages::form_job(plan.grouping, plan.terminal, pids, process::set_group)?;
+    let group = stages::form_job(plan.grouping, plan.terminal, pids, Parent::Host)?;
     Ok(match barrier.is_none_or(|barrier| barrier.open()) {
         true => Attempt::Released { group },
         false => Attempt::Cancelled,

@@ -9,7 +9,7 @@ use super::plan::Grouping;
 use super::startup::{Memory, Startup};
 use super::{calls, clone, fork, handlers};
 use crate::sys::signal::{self, Mask, Signals, Target};
-use crate::sys::{Errno, Pid, retry, terminal, wait};
+use crate::sys::{Errno, Pid, process, retry, terminal, threads, wait};
 use std::mem;
 use std::os::fd::RawFd;
 
@@ -90,8 +90,30 @@ pub fn abandon(pids: &[Pid]) {
     }
 }
 
-/// `setpgid`: the C library's in the host, and the bare call in a keeper.
-type SetGroup = fn(Pid, Pid) -> Result<(), Errno>;
+/// Who has created the stages, and has had all signals blocked since.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Parent {
+    Host,
+    Keeper,
+}
+
+impl Parent {
+    fn set_group(self, pid: Pid, group: Pid) -> Result<(), Errno> {
+        match self {
+            Parent::Host => process::set_group(pid, group),
+            Parent::Keeper => calls::setpgid(pid, group),
+        }
+    }
+
+    /// Whether it is sure that the host's group has been sent no stop since. Linux keeps a
+    /// blocked signal pending even if it is ignored, until a SIGCONT takes its place. But
+    /// another thread could take it, and a keeper leaves the group before its stages.
+    fn rules_out_stops(self) -> bool {
+        self == Parent::Host
+            && threads::has_never_had_threads()
+            && calls::pending().0 & Signals::STOPS.with(libc::SIGCONT).0 == 0
+    }
+}
 
 /// Puts the stages, which are at the barrier, in their group, and hands that the
 /// terminal. Gives the group, unless the job has none of its own.
@@ -99,11 +121,11 @@ pub fn form_job(
     grouping: Grouping,
     terminal: Option<RawFd>,
     pids: &[Pid],
-    set_group: SetGroup,
+    parent: Parent,
 ) -> Result<Option<Pid>, Failed> {
-    let group = form_group(grouping, pids, set_group).map_err(failed("setpgid"))?;
+    let group = form_group(grouping, pids, parent).map_err(failed("setpgid"))?;
     if pids.len() > 1 {
-        even_out_stops(grouping, pids);
+        even_out_stops(grouping, pids, parent);
     }
     if let (Some(fd), Some(group)) = (terminal, group) {
         // SIGTTOU is blocked.
@@ -113,7 +135,8 @@ pub fn form_job(
     Ok(group)
 }
 
-fn form_group(grouping: Grouping, pids: &[Pid], set_group: SetGroup) -> Result<Option<Pid>, Errno> {
+fn form_group(grouping: Grouping, pids: &[Pid], parent: Parent) -> Result<Option<Pid>, Errno> {
+    let set_group = |pid, group| parent.set_group(pid, group);
     let (group, rest) = match (grouping, pids) {
         (Grouping::Inherit | Grouping::Session, _) | (_, []) => return Ok(None),
         (Grouping::Join(group), _) => (group, pids),
@@ -128,13 +151,14 @@ fn form_group(grouping: Grouping, pids: &[Pid], set_group: SetGroup) -> Result<O
 
 /// A Ctrl-Z meant for the host's group is pending in the stages that existed then. It
 /// would stop half the job, which would neither end nor count as stopped.
-fn even_out_stops(grouping: Grouping, pids: &[Pid]) {
+fn even_out_stops(grouping: Grouping, pids: &[Pid], parent: Parent) {
     let send_to_each = |signal| pids.iter().for_each(|&pid| _ = calls::kill(pid, signal));
     match (grouping, pids) {
         (Grouping::Inherit, _) if calls::pending().contains(libc::SIGTSTP) => {
             send_to_each(libc::SIGTSTP)
         }
         (Grouping::Inherit, _) => {}
+        (Grouping::New, _) if parent.rules_out_stops() => {}
         // SIGCONT cancels a pending stop.
         (Grouping::New, &[leader, ..]) => _ = calls::kill(leader.wrapping_neg(), libc::SIGCONT),
         _ => send_to_each(libc::SIGCONT),

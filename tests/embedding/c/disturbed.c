@@ -77,6 +77,56 @@ static void interrupt(pid_t pid)
     OK(kill(pid, SIGINT));
 }
 
+static int stop_signal;
+static volatile sig_atomic_t stops_caught;
+
+static void count_stop(int signo)
+{
+    (void)signo;
+    stops_caught++;
+}
+
+/* Of the two stages, only the second is still in our group. */
+static void stop_the_second(pid_t first)
+{
+    OK(setpgid(first, first));
+    OK(kill(0, stop_signal));
+}
+
+/* The SIGCONT cancels our own stop, and that of the second stage. */
+static void stop_the_first(pid_t first)
+{
+    OK(kill(0, stop_signal));
+    OK(setpgid(first, first));
+    OK(kill(0, SIGCONT));
+}
+
+static void stop_in_sight_of_a_thread(pid_t first)
+{
+    int before = stops_caught;
+    stop_the_second(first);
+    while (stops_caught == before)
+        usleep(200);
+}
+
+static void *take_signals(void *unused)
+{
+    while (pause() < 0) {
+    }
+    return unused;
+}
+
+static void no_stage_stops(void (*handler)(int), void (*act)(pid_t))
+{
+    const int stops[] = {SIGTSTP, SIGTTIN, SIGTTOU};
+    for (int i = 0; i < 3; i++) {
+        signal(stop_signal = stops[i], handler);
+        at_the_barrier = act;
+        run(stages(2, WORDS("true")));
+        CHECK(status.state == JOBCTL_EXITED && status.pipefail_code == 0);
+    }
+}
+
 static atomic_int is_parked, is_done;
 
 static void park(int signo)
@@ -156,6 +206,12 @@ int main(int argc, char **argv)
         at_the_barrier = interrupt;
         OK(jobctl_wait(ctl, sleeper(JOBCTL_BACKGROUND), -1, STATUS));
         CHECK(status.signo == SIGINT);
+    } else if (strcmp(argv[1], "stops") == 0) {
+        for (int i = 0; i < 4; i++)
+            no_stage_stops(i < 2 ? SIG_IGN : count_stop, i % 2 ? stop_the_first : stop_the_second);
+        pthread_t thread;
+        OK(pthread_create(&thread, NULL, take_signals, NULL));
+        no_stage_stops(count_stop, stop_in_sight_of_a_thread);
     } else if (strcmp(argv[1], "rival") == 0) {
         signal(SIGUSR1, park);
         at_the_barrier = signal_a_rival;

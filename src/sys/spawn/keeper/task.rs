@@ -87,7 +87,12 @@ impl Task {
         if plan.grouping == Grouping::Inherit {
             self.pass_on_keys();
         }
-        let group = stages::form_job(plan.grouping, plan.terminal, &self.pids, calls::setpgid)?;
+        let group = stages::form_job(
+            plan.grouping,
+            plan.terminal,
+            &self.pids,
+            stages::Parent::Keeper,
+        )?;
         match lent.barrier.open() {
             true => Ok(group),
             false => Err(failed("fork")(Errno::EAGAIN)),
