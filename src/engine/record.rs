@@ -169,7 +169,11 @@ impl Record {
     }
 
     pub fn gather_late_failures(&mut self) {
-        for (first, startup) in &self.startups {
+        let failing = self
+            .startups
+            .iter()
+            .filter(|(_, startup)| startup.has_fault());
+        for (first, startup) in failing {
             for (index, stage) in self.stages.iter_mut().skip(*first).enumerate() {
                 if stage.failure.is_none() {
                     stage.failure = Failure::of(startup, index).map(Box::new);

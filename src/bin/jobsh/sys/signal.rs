@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU64};
 
 use nix::errno::Errno;
-use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use nix::unistd::{alarm, getpid};
 
 /// The highest signal number that the shell knows.
@@ -261,10 +261,15 @@ pub fn unblock_all() {
     let _ = SigSet::empty().thread_set_mask();
 }
 
-/// Calls `sleep` with all signals blocked, and gives it the mask to sleep under. So it cannot miss
-/// one that comes between its look at what is pending and its sleep.
+/// Calls `sleep` with all the signals that it could catch blocked, and gives it the mask to sleep
+/// under. So it cannot miss one that comes between its look at what is pending and its sleep.
 pub fn with_all_blocked<T>(sleep: impl FnOnce(&libc::sigset_t) -> T) -> T {
-    let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK);
+    let mut blocked = SigSet::all();
+    // The library's wait would send a blocked one again, for nobody.
+    if !Set(CAUGHT.load(SeqCst)).contains(libc::SIGCHLD) {
+        blocked.remove(Signal::SIGCHLD);
+    }
+    let mask = blocked.thread_swap_mask(SigmaskHow::SIG_BLOCK);
     let mask = mask.unwrap_or(SigSet::empty());
     let result = sleep(mask.as_ref());
     let _ = mask.thread_set_mask();
