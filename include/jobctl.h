@@ -832,9 +832,9 @@ int jobctl_forget(struct jobctl *ctl, jobctl_job job);
  * call jobctl_seal. The host makes the pipes. A call that fails leaves the job as it was.
  *
  * Each stage runs at once. Until the seal the job counts as running and keeps the
- * terminal, and a wait for it is JOBCTL_EINVAL. A stage that joins after a signal has
- * stopped the job, or a key has killed one of its stages, gets that signal too. Its
- * text is that of its stages, joined by "|".
+ * terminal, and a wait for it is JOBCTL_EINVAL. If the job has a group of its own in this
+ * session, a stage that joins after a signal has stopped the job, or a key has killed one
+ * of its stages, gets that signal too. Its text is that of its stages, joined by "|".
  */
 int jobctl_begin(struct jobctl *ctl,
                  int placement,
@@ -857,10 +857,11 @@ int jobctl_fork(struct jobctl *ctl, jobctl_job job, const char *text, const void
 
 /**
  * Adds the pipeline's stages to an open job, as jobctl_launch would start them. Use
- * jobctl_stage_dup to connect the first and the last to the job's other stages.
+ * jobctl_stage_dup to connect the first and the last to the job's other stages. A contained
+ * pipeline is JOBCTL_EINVAL.
  *
- * It can return before the stages have reached their programs, as a fork would. So it is
- * faster than a launch, and a stage's failure may show only at its end.
+ * It can return before the stages have reached their programs, as a fork would. So it can
+ * be faster than a launch, and a stage's failure may show only at its end.
  */
 int jobctl_extend(struct jobctl *ctl,
                   jobctl_job job,

@@ -92,9 +92,9 @@ unsafe fn kept_signals(kept: *const c_void) -> [c_int; 5] {
 /// call jobctl_seal. The host makes the pipes. A call that fails leaves the job as it was.
 ///
 /// Each stage runs at once. Until the seal the job counts as running and keeps the
-/// terminal, and a wait for it is JOBCTL_EINVAL. A stage that joins after a signal has
-/// stopped the job, or a key has killed one of its stages, gets that signal too. Its
-/// text is that of its stages, joined by "|".
+/// terminal, and a wait for it is JOBCTL_EINVAL. If the job has a group of its own in this
+/// session, a stage that joins after a signal has stopped the job, or a key has killed one
+/// of its stages, gets that signal too. Its text is that of its stages, joined by "|".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_begin(
     ctl: *mut jobctl,
@@ -134,10 +134,11 @@ pub unsafe extern "C" fn jobctl_fork(
 }
 
 /// Adds the pipeline's stages to an open job, as jobctl_launch would start them. Use
-/// jobctl_stage_dup to connect the first and the last to the job's other stages.
+/// jobctl_stage_dup to connect the first and the last to the job's other stages. A contained
+/// pipeline is JOBCTL_EINVAL.
 ///
-/// It can return before the stages have reached their programs, as a fork would. So it is
-/// faster than a launch, and a stage's failure may show only at its end.
+/// It can return before the stages have reached their programs, as a fork would. So it can
+/// be faster than a launch, and a stage's failure may show only at its end.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn jobctl_extend(
     ctl: *mut jobctl,

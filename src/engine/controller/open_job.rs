@@ -189,9 +189,9 @@ impl Controller {
     /// [`adopt`](Self::adopt), and then [`seal`](Self::seal) it. The host makes the pipes.
     ///
     /// Each stage runs at once. Until the seal the job counts as running and keeps the
-    /// terminal. A stage that joins after a signal has stopped the job, or a key has
-    /// killed one of its stages, gets that signal too. Its text is that of its stages,
-    /// joined by `|`.
+    /// terminal. If the job has a group of its own in this session, a stage that joins after
+    /// a signal has stopped the job, or a key has killed one of its stages, gets that signal
+    /// too. Its text is that of its stages, joined by `|`.
     ///
     /// ```
     /// use jobctl::{Controller, Mode, Pipeline, Placement};
@@ -234,12 +234,12 @@ impl Controller {
     /// them to the others.
     ///
     /// It can return before the stages have reached their programs, as a fork would. So it
-    /// is faster than a launch, and a stage's failure may show only at its end.
+    /// can be faster than a launch, and a stage's failure may show only at its end.
     ///
     /// # Errors
     /// Those of [`launch`](Self::launch), and
     /// [`ErrorKind::InvalidArgument`](crate::ErrorKind::InvalidArgument) if the job is not
-    /// open. The job then is as it was.
+    /// open or the pipeline is contained. The job then is as it was.
     pub fn extend(&self, job: Job, pipeline: &Pipeline) -> Result<()> {
         pipeline.check()?;
         if pipeline.grace().is_some() {

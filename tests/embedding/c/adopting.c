@@ -29,12 +29,28 @@ static jobctl_job begin(void)
     return job;
 }
 
+static int spawn_in_the_foreground(jobctl_job job, char *const *argv)
+{
+    return add_by_spawn(job, JOBCTL_FOREGROUND, argv);
+}
+
+static void a_substitution_stays_in_our_group(void)
+{
+    jobctl_job job;
+    OK(jobctl_begin(ctl, JOBCTL_HOST_GROUP, &job));
+    OK(add_by_spawn(job, JOBCTL_HOST_GROUP, WORDS("/bin/sleep", "300")));
+    OK(jobctl_get_stage_status(ctl, job, 0, STAGE));
+    CHECK(getpgid(stage.pid) == getpgrp());
+    OK(jobctl_signal(ctl, job, SIGINT));
+    CHECK(finish(job) == 128 + SIGINT);
+}
+
 static void stages_of_each_kind(void)
 {
     CHECK(subshell(nest, "outer") == 8);
     CHECK(read_from(WORDS("echo", "one\ntwo"), TEXT) == 0 && strcmp(text, "one") == 0);
 
-    int (*const ways[])(jobctl_job, char *const *) = {add_by_vfork, add_by_spawn};
+    int (*const ways[])(jobctl_job, char *const *) = {add_by_vfork, spawn_in_the_foreground};
     for (int first = 0; first < 2; first++) {
         jobctl_job job = begin();
         OK(ways[first](job, WORDS("/bin/sleep", "300")));
@@ -98,6 +114,7 @@ int main(void)
     sigemptyset(&ignored);
     sigaddset(&ignored, SIGQUIT);
     with_controller(0, stages_of_each_kind);
+    with_controller(0, a_substitution_stays_in_our_group);
     with_controller(0, a_trap_ends_a_wait);
     with_controller(JOBCTL_HOST_REAPS, the_host_reaps);
     with_controller(JOBCTL_REAP_ORPHANS, orphans_are_reaped);
