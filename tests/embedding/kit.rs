@@ -280,6 +280,38 @@ pub fn without_streams<T>(close: bool, body: impl FnOnce() -> T) -> T {
     }
 }
 
+/// From now on this thread's `call` gets a seccomp verdict: always, or with this second argument.
+pub fn filter(call: libc::c_long, second_argument: Option<u32>, verdict: u32) {
+    let step = |code: u32, k: u32, jf: u8| libc::sock_filter {
+        code: code as u16,
+        jt: 0,
+        jf,
+        k,
+    };
+    let load = |offset| step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, offset, 0);
+    let skip_unless = |value, count| step(libc::BPF_JMP | libc::BPF_JEQ, value, count);
+    let (number, argument) = (0, 24);
+    let mut steps = [
+        load(number),
+        skip_unless(call as u32, 3),
+        load(argument),
+        second_argument.map_or(skip_unless(0, 0), |value| skip_unless(value, 1)),
+        step(libc::BPF_RET, verdict, 0),
+        step(libc::BPF_RET, libc::SECCOMP_RET_ALLOW, 0),
+    ];
+    let program = libc::sock_fprog {
+        len: steps.len() as u16,
+        filter: steps.as_mut_ptr(),
+    };
+    nix::sys::prctl::set_no_new_privs().unwrap();
+    let mode = libc::c_ulong::from(libc::SECCOMP_MODE_FILTER);
+    // SAFETY: the program is live.
+    assert_eq!(
+        unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) },
+        0
+    );
+}
+
 static CAUGHT: AtomicU32 = AtomicU32::new(0);
 
 /// How often the handler of [`catch`] has run in this process.

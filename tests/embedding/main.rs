@@ -12,6 +12,7 @@ mod examples;
 mod failures;
 mod guest;
 mod idioms;
+mod joining;
 mod kit;
 mod launch;
 mod modes;

@@ -20,7 +20,7 @@ fn forked(jobs: &Controller, body: impl Fn() -> i32) -> Option<i32> {
 
 /// Runs `host` in a process whose first child will be pid 1 of a namespace, and root there.
 #[track_caller]
-fn above_a_namespace(host: impl Fn(&Controller)) {
+pub fn above_a_namespace(host: impl Fn(&Controller)) {
     with(Mode::Off, |jobs| {
         // Only a process with one thread gets a user namespace.
         let code = forked(jobs, || {

@@ -34,34 +34,9 @@ fn vanish_at(signal: i32, pid: i32) {
     VICTIM.store(pid, SeqCst);
     let handler = SigHandler::SigAction(come_too_late);
     let action = SigAction::new(handler, SaFlags::empty(), SigSet::empty());
-    let step = |code: u32, k: u32, jf: u8| libc::sock_filter {
-        code: code as u16,
-        jt: 0,
-        jf,
-        k,
-    };
-    let load = |offset| step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, offset, 0);
-    let skip_unless = |value, count| step(libc::BPF_JMP | libc::BPF_JEQ, value, count);
-    let (call, second_argument) = (0, 24);
-    let mut steps = [
-        load(call),
-        skip_unless(libc::SYS_kill as u32, 3),
-        load(second_argument),
-        skip_unless(signal as u32, 1),
-        step(libc::BPF_RET, libc::SECCOMP_RET_TRAP, 0),
-        step(libc::BPF_RET, libc::SECCOMP_RET_ALLOW, 0),
-    ];
-    let filter = libc::sock_fprog {
-        len: steps.len() as u16,
-        filter: steps.as_mut_ptr(),
-    };
-    nix::sys::prctl::set_no_new_privs().unwrap();
-    // SAFETY: the handler makes only system calls, and the filter is live.
-    unsafe {
-        sigaction(Signal::SIGSYS, &action).unwrap();
-        let mode = libc::c_ulong::from(libc::SECCOMP_MODE_FILTER);
-        assert_eq!(libc::prctl(libc::PR_SET_SECCOMP, mode, &filter), 0);
-    }
+    // SAFETY: the handler makes only system calls.
+    unsafe { sigaction(Signal::SIGSYS, &action) }.unwrap();
+    filter(libc::SYS_kill, Some(signal as u32), libc::SECCOMP_RET_TRAP);
 }
 
 /// Runs `check` on a job that vanishes at `signal`: in its host, and in a subshell.

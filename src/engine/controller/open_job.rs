@@ -299,9 +299,10 @@ impl Controller {
         let mut inner = held.unwrap_or_else(|| self.core.lock());
         match forked {
             Ok(child @ (pid, _)) => inner.add_child(job, &next, child, text).map(|()| Some(pid)),
-            Err(errno) => {
+            Err(failed) => {
                 inner.undo_hand_over(job);
-                Err(Error::system("cannot add a stage: fork", errno))
+                let what = format!("cannot add a stage: {}", failed.call);
+                Err(Error::system(what, failed.errno))
             }
         }
     }

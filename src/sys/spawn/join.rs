@@ -9,6 +9,7 @@
 //! goes round the C library, where the same holds.
 
 use super::child::drop_keys;
+use super::fault::{Failed, failed};
 use super::pipes::Gate;
 use super::plan::Grouping;
 use super::{calls, fork};
@@ -16,6 +17,12 @@ use crate::sys::signal::{self, Mask, Signals, Target};
 use crate::sys::terminal;
 use crate::sys::{Errno, Pid, process, retry, threads, wait};
 use std::os::fd::RawFd;
+use std::time::Duration;
+
+/// How often a child that could not join looks whether its parent has put it in the job.
+const PERIOD: Duration = Duration::from_millis(1);
+/// How many times it looks, if it may be unable to see that.
+const BLIND_LOOKS: u32 = 1000;
 
 /// All that a child needs to know to become a stage.
 #[derive(Clone, Copy, Debug)]
@@ -35,11 +42,11 @@ enum Blocker {
 }
 
 #[inline(always)]
-fn enter(pid: Pid, group: Pid) -> Result<(), Errno> {
+fn enter(pid: Pid, group: Pid) -> Result<(), Failed> {
     match calls::setpgid(pid, group) {
         // A child that has joined may since have moved on, as a nested shell does.
         Err(_) if process::group_of(pid).is_ok_and(|own| own == group || own == pid) => Ok(()),
-        result => result,
+        result => result.map_err(failed("setpgid")),
     }
 }
 
@@ -50,7 +57,9 @@ impl Place {
             return Ok(());
         }
         let _blocked = Mask::block_all();
-        self.join_with_signals_blocked(process::parent())
+        let entered = self.enter_as_child(process::parent());
+        self.set_signals();
+        entered.map_err(|failed| failed.errno)
     }
 
     #[inline(always)]
@@ -59,14 +68,48 @@ impl Place {
     }
 
     #[inline(always)]
-    fn join_with_signals_blocked(&self, host: Pid) -> Result<(), Errno> {
-        let entered = if self.has_group() {
+    fn enter_as_child(&self, host: Pid) -> Result<(), Failed> {
+        if self.has_group() {
             self.enter_group(calls::getpid(), host).map(drop)
         } else if self.grouping == Grouping::Session && !process::leads_session() {
-            calls::setsid()
+            calls::setsid().map_err(failed("setsid"))
         } else {
             Ok(())
-        };
+        }
+    }
+
+    /// In a forked child that could not enter: returns once it is in the job. If the parent
+    /// fails too, that ends this child and says why. Going on meanwhile would run the
+    /// host's code outside the job, and after an exec the parent could no longer move it.
+    #[cold]
+    #[inline(never)]
+    fn await_parent(&self, host: Pid) {
+        // Only the child can make a session.
+        if !self.has_group() {
+            calls::exit(126);
+        }
+        let mut blind_looks = 0;
+        loop {
+            let _ = calls::poll(-1, 0, PERIOD);
+            let has_entered = match process::parent() {
+                // In a pid namespace below the host's, every group from outside is 0. The
+                // host's is, and the job's is too if it began there.
+                0 => {
+                    blind_looks += 1;
+                    process::own_group() != 0 || blind_looks == BLIND_LOOKS
+                }
+                parent if parent == host => self.enter_as_child(host).is_ok(),
+                _ => calls::exit(126),
+            };
+            if has_entered {
+                return;
+            }
+        }
+    }
+
+    /// In the child, which has entered and has all signals blocked.
+    #[inline(always)]
+    fn set_signals(&self) {
         if self.terminal.is_none() && self.grouping != Grouping::Inherit {
             drop_keys();
         }
@@ -78,7 +121,6 @@ impl Place {
         for signal in self.ignored.iter() {
             calls::sigaction(signal, Some(libc::SIG_IGN));
         }
-        entered
     }
 
     /// Whether the job has a group of its own in this session.
@@ -89,7 +131,7 @@ impl Place {
 
     /// What both sides do, with SIGTTOU blocked. Gives the group.
     #[inline(always)]
-    fn enter_group(&self, pid: Pid, host: Pid) -> Result<Pid, Errno> {
+    fn enter_group(&self, pid: Pid, host: Pid) -> Result<Pid, Failed> {
         let former_holder = match self.grouping {
             Grouping::JoinOrNew(group) if signal::is_empty_group(group) => group,
             Grouping::JoinOrNew(group) => match enter(pid, group) {
@@ -104,7 +146,8 @@ impl Place {
         if let Some(fd) = self.terminal
             && retry(|| calls::tcgetpgrp(fd)) == Ok(former_holder)
         {
-            terminal::unless_gone(retry(|| calls::tcsetpgrp(fd, pid)))?;
+            terminal::unless_gone(retry(|| calls::tcsetpgrp(fd, pid)))
+                .map_err(failed("tcsetpgrp"))?;
         }
         Ok(pid)
     }
@@ -114,10 +157,11 @@ impl Place {
     pub fn enroll(&self, pid: Pid) -> Result<Option<Pid>, Errno> {
         let _blocked = self.terminal.map(|_| Mask::block(&[libc::SIGTTOU]));
         self.enroll_with_signals_blocked(pid, process::id())
+            .map_err(|failed| failed.errno)
     }
 
     #[inline(never)]
-    fn enroll_with_signals_blocked(&self, pid: Pid, host: Pid) -> Result<Option<Pid>, Errno> {
+    fn enroll_with_signals_blocked(&self, pid: Pid, host: Pid) -> Result<Option<Pid>, Failed> {
         let enter = || self.enter_group(pid, host);
         self.has_group().then(enter).transpose()
     }
@@ -130,10 +174,10 @@ impl Place {
         &self,
         input: Option<RawFd>,
         missed: Signals,
-    ) -> Result<Option<(Pid, Option<Pid>)>, Errno> {
+    ) -> Result<Option<(Pid, Option<Pid>)>, Failed> {
         let is_alone = threads::has_never_had_threads();
         if is_alone && self.changes_nothing() && missed.0 == 0 && input.is_none() {
-            return Ok(fork::bare()?.map(|pid| (pid, None)));
+            return Ok(fork::bare().map_err(failed("fork"))?.map(|pid| (pid, None)));
         }
         let host = process::id();
         // The gate is for threads. Passing it would have both sides copy its page.
@@ -143,9 +187,11 @@ impl Place {
         };
         let (Blocker::Mask(blocked) | Blocker::Gate(Gate { blocked })) = &blocker;
         let mask = blocked.previous_signals();
-        let Some(pid) = fork::fork(blocked)? else {
-            // If the parent fails too, it ends this child and says why.
-            let _ = self.join_with_signals_blocked(host);
+        let Some(pid) = fork::fork(blocked).map_err(failed("fork"))? else {
+            if self.enter_as_child(host).is_err() {
+                self.await_parent(host);
+            }
+            self.set_signals();
             if let Some(fd) = input
                 && retry(|| calls::dup2(fd, 0)).is_err()
             {
