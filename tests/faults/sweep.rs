@@ -23,6 +23,8 @@ fn run(face: Face, steps: &[Step], fault: Option<(Call, Fault)>) -> Trace {
     let mut world = World::new(face);
     let trace = intercept::attach(&mut world.host, fault);
     for (index, step) in steps.iter().enumerate() {
+        // A keeper goes on after its reply. Its calls must count for the same step in every run.
+        world.host.until_children_rest();
         trace.borrow_mut().step = Some(index);
         if !world.is_possible(step) || world.take(step).is_ok() {
             check_disturbance(&mut world);

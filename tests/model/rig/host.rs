@@ -199,6 +199,14 @@ impl Host {
         procfs::state(self.scene.pid) == Some('S') && !self.serve(0)
     }
 
+    /// Waits until no child of the host, be it a stage or a keeper, is running or about to.
+    pub fn until_children_rest(&mut self) {
+        let is_busy = |&child: &i32| matches!(procfs::state(child), Some('R' | 'D'));
+        self.until("the host's children rest", |host| {
+            !host.scene.children().iter().any(is_busy) && !host.serve(0)
+        });
+    }
+
     /// Waits for `condition`, and then has all that was printed before it came to hold.
     pub fn until(&mut self, what: &str, mut condition: impl FnMut(&mut Self) -> bool) {
         let deadline = Instant::now() + timeout();
