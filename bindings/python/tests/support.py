@@ -10,7 +10,8 @@ import unittest
 from pathlib import Path
 
 # Writes its own pid and that of a daemon to `pids`, and sleeps.
-FAMILY = "setsid sleep 100 & echo $$ $! >draft; mv draft pids; exec sleep 100"
+# Only builtins announce it, so no third process is left when `ready` appears.
+FAMILY = "setsid sleep 100 & echo $$ $! >pids; : >ready; exec sleep 100"
 DEAF_FAMILY = f"trap '' TERM; {FAMILY}"
 
 
@@ -54,7 +55,7 @@ def wait_until(condition):
 
 
 def family():
-    wait_until(Path("pids").exists)
+    wait_until(Path("ready").exists)
     return [int(pid) for pid in Path("pids").read_text().split()]
 
 

@@ -147,12 +147,10 @@ class Async(Case, unittest.IsolatedAsyncioTestCase):
             pids = await asyncio.to_thread(family)
             await self.cancel(task)
             self.assert_gone(pids)
-            os.remove("pids")
+            os.remove("ready")
 
     async def test_the_loop_runs_during_the_grace_and_a_second_cancel_ends_that(self):
-        script = (
-            "trap 'touch asked' TERM; echo $$ >draft; mv draft pids; while :; do sleep .01; done"
-        )
+        script = "trap 'touch asked' TERM; echo $$ >pids; : >ready; while :; do sleep .01; done"
         for contain in (True, False):
             work = aio.run(sh(script), grace=1000, contain=contain, stderr=jobctl.DEVNULL)
             task = asyncio.create_task(work)
@@ -162,7 +160,7 @@ class Async(Case, unittest.IsolatedAsyncioTestCase):
             self.assertFalse(task.done())
             await self.cancel(task)
             self.assert_gone(pids)
-            os.remove("pids")
+            os.remove("ready")
             os.remove("asked")
 
     async def test_stop_resume_and_terminate(self):

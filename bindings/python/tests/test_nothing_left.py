@@ -58,13 +58,13 @@ class Endings(Case):
         self.assertEqual(len(raised.exception.stdout), 999999)
 
     def test_keyboard_interrupt_ends_all(self):
-        self.interrupt_after("pids")
+        self.interrupt_after("ready")
         self.assertRaises(KeyboardInterrupt, jobctl.run, sh(FAMILY))
         self.assert_gone(family())
 
     def test_a_second_one_ends_the_grace(self):
-        self.interrupt_after("pids", "asked")
-        script = "trap 'touch asked' TERM; echo $$ >draft; mv draft pids; while :; do sleep 1; done"
+        self.interrupt_after("ready", "asked")
+        script = "trap 'touch asked' TERM; echo $$ >pids; : >ready; while :; do sleep 1; done"
         with self.assertRaises(KeyboardInterrupt):
             jobctl.run(sh(script), grace=1000, stderr=jobctl.DEVNULL)
         self.assert_gone(family())
