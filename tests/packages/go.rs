@@ -7,12 +7,20 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use crate::product::{GIT_URL, PREFIX, tool};
-use crate::support::{Session, Start, TempDir, lasting_directory, repo_path, run_ok};
+use crate::support::{Session, Start, TempDir, repo_path, run_ok};
 use crate::{coverage, task_runner};
+
+/// A fresh directory for a copy of the module. Go's build cache remembers what pkg-config said for
+/// a path, and scratch paths come again in later runs. So this path includes the library's.
+fn beside_the_library(name: &str) -> PathBuf {
+    let directory = PREFIX.join(name);
+    fs::create_dir(&directory).expect("mkdir");
+    directory
+}
 
 /// A copy of the module, with its examples built beside it in bin/.
 static MODULE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let directory = lasting_directory();
+    let directory = beside_the_library("module");
     let source = repo_path("bindings/go/.");
     run_ok(tool("cp", &directory).arg("-R").arg(source).arg("."));
     run_ok(go(&directory).args(["build", "-o", "bin/", "./examples/..."]));
@@ -68,8 +76,8 @@ fn the_readmes_examples_run() {
     for block in text.split("```go\n").skip(1) {
         program += &format!("{{\n{}}}\n", block.split_once("```").expect("a fence").0);
     }
-    let (project, clone) = (TempDir::new(), TempDir::new());
-    run_ok(tool("git", clone.path()).args(["clone", "--quiet", &GIT_URL, "."]));
+    let (project, clone) = (TempDir::new(), beside_the_library("clone"));
+    run_ok(tool("git", &clone).args(["clone", "--quiet", &GIT_URL, "."]));
     project.write("main.go", program + "}\n");
     run_ok(go(project.path()).args(["mod", "init", "readme"]));
     run_ok(
