@@ -158,6 +158,35 @@ fn its_descendants_can_be_listed_and_signalled() {
     });
 }
 
+/// A host that follows its job asks so, before it stops too.
+#[test]
+fn after_signal_0_a_job_that_others_have_killed_does_not_pass_for_stopped() {
+    for is_contained in [true, false] {
+        with(Mode::Groups, |jobs| {
+            let mut pipeline = Pipeline::new();
+            pipeline.in_child(|| {
+                // Giving this back makes its death slow.
+                let _memory = std::hint::black_box(vec![1u8; 64 << 20]);
+                nix::sys::signal::raise(Signal::SIGSTOP).map_or(1, |()| 0)
+            });
+            if is_contained {
+                pipeline.contain(LONG);
+            }
+            let job = jobs.launch(&pipeline, Background).unwrap();
+            let stopped = State::Stopped(libc::SIGSTOP);
+            assert_eq!(jobs.outcome(job), stopped);
+            jobs.signal(job, 0).unwrap();
+            assert_eq!(jobs.status(job).unwrap().state(), stopped);
+
+            kill(Pid::from_raw(jobs.pid(job)), Signal::SIGKILL).unwrap();
+            // It may have ended already.
+            let _ = jobs.signal(job, 0);
+            assert_ne!(jobs.status(job).unwrap().state(), stopped);
+            assert_eq!(jobs.outcome(job), killed(libc::SIGKILL));
+        });
+    }
+}
+
 #[test]
 fn what_needs_containment_refuses_other_jobs() {
     with(Mode::Groups, |jobs| {

@@ -8,6 +8,7 @@ use crate::engine::status::{Job, State};
 use crate::engine::table::{Standing, Update};
 use crate::sys::signal::{self, Target};
 use crate::sys::spawn::Order;
+use crate::sys::{Pid, procfs};
 
 pub fn ended() -> Error {
     Error::new(ErrorKind::Ended, "the job has ended")
@@ -49,17 +50,18 @@ impl Locked<'_> {
         }
     }
 
-    /// Notes that the stopped stages which `signal` can have reached are running.
+    /// Notes that the stopped stages of which `has_left` holds are running.
     /// While a process dies, the kernel shows neither that it was continued nor
     /// that it has ended, and a wait must not find it stopped then.
-    fn mark_running(&mut self, job: Job, signal: i32) {
+    fn mark_running(&mut self, job: Job, has_left: impl Fn(Pid) -> bool) {
         let Ok(record) = self.table.get(job) else {
             return;
         };
-        let reached = record.stages.iter().filter(|stage| {
-            matches!(stage.state, State::Stopped(_)) && !signal::is_refused(stage.pid, signal)
-        });
-        let updates = Vec::from_iter(reached.map(|stage| Update::bare(stage.pid, State::Running)));
+        let running = record
+            .stages
+            .iter()
+            .filter(|stage| matches!(stage.state, State::Stopped(_)) && has_left(stage.pid));
+        let updates = Vec::from_iter(running.map(|stage| Update::bare(stage.pid, State::Running)));
         self.table.apply(job, &updates);
     }
 
@@ -69,10 +71,12 @@ impl Locked<'_> {
         }
         let targets = self.targets(job)?;
         self.send(job, &targets, signal)?;
+        let reached_by = |signal| move |pid| !signal::is_refused(pid, signal);
         match signal {
-            libc::SIGCONT => self.mark_running(job, signal),
+            0 => self.mark_running(job, procfs::has_left_its_stop),
+            libc::SIGCONT => self.mark_running(job, reached_by(signal)),
             libc::SIGKILL => {
-                self.mark_running(job, signal);
+                self.mark_running(job, reached_by(signal));
                 self.table.acknowledge_if_running(job);
             }
             libc::SIGTERM | libc::SIGHUP => {
@@ -81,7 +85,7 @@ impl Locked<'_> {
                     Err(error) if error.kind() == ErrorKind::Ended => {}
                     sent => sent?,
                 }
-                self.mark_running(job, libc::SIGCONT);
+                self.mark_running(job, reached_by(libc::SIGCONT));
                 self.table.acknowledge_if_running(job);
             }
             _ => {}
@@ -139,8 +143,8 @@ impl Controller {
 
     /// Sends `signal` to the job's whole group, or to each stage if it has no
     /// group. SIGTERM and SIGHUP are followed by SIGCONT, so that a stopped job
-    /// acts on them. Signal 0 only checks that the job is there. As with `kill`,
-    /// reaching any of its processes is success.
+    /// acts on them. Signal 0 only checks that the job is there, and that a stopped
+    /// one still is. As with `kill`, reaching any of its processes is success.
     ///
     /// # Errors
     /// [`ErrorKind::Ended`] once all its stages have been reaped: their pids

@@ -16,6 +16,8 @@ pub struct Process {
     pub parent: Pid,
     /// Whether it is a zombie. One whose main thread alone has exited is not.
     pub has_ended: bool,
+    /// Whether it runs or sleeps, as opposed to being stopped, traced or a zombie.
+    pub is_running: bool,
     /// The signals below 32 that it catches or ignores.
     pub survives: Signals,
     has_other_threads: bool,
@@ -109,6 +111,7 @@ impl Process {
             pid: number(text.split(is_space).next()?)?,
             parent: number(parent)?,
             has_ended: matches!(state, b"Z" | b"X") && !has_other_threads,
+            is_running: matches!(state, b"R" | b"S" | b"D"),
             survives: Signals((number(ignored)? | number(caught)?) as u64),
             has_other_threads,
         })

@@ -2,6 +2,7 @@
 #![deny(clippy::indexing_slicing, clippy::arithmetic_side_effects)]
 
 use super::outbox::{Outbox, RUNNING, Slot};
+use super::process::Process;
 use super::tree::{self, Tally};
 use crate::sys::signal::Signals;
 use crate::sys::spawn::calls;
@@ -149,6 +150,18 @@ impl ServiceLoop<'_> {
         }
     }
 
+    /// Reaps, and looks whether the stopped stages still are. While a process dies, `wait4`
+    /// tells neither that it has left its stop nor that it has ended.
+    fn confirm_stops(&mut self) {
+        self.reap();
+        let has_left = |process: Process| process.is_running || process.has_ended;
+        for slot in self.service.stages.iter_mut() {
+            if slot.is_stopped() && Process::child(slot.latest.pid).is_ok_and(has_left) {
+                (slot.latest.status, slot.is_untold) = (RUNNING, true);
+            }
+        }
+    }
+
     fn is_job_stopped(&self) -> bool {
         let mut live = self.service.stages.iter().filter(|slot| slot.is_live());
         live.clone().next().is_some() && live.all(Slot::is_stopped)
@@ -213,7 +226,7 @@ impl ServiceLoop<'_> {
                 }
             }),
             Order::Follow(limit) => {
-                self.reap();
+                self.confirm_stops();
                 let is_stopped = self.is_job_stopped();
                 self.wake_host_at = is_stopped.then(|| after(limit));
                 is_stopped.then_some(()).ok_or(Errno::EAGAIN)
@@ -222,14 +235,13 @@ impl ServiceLoop<'_> {
         self.outbox.answer = Some(Notice::Answer(answer));
     }
 
-    /// While a process dies, the kernel shows neither that it has left its stop nor
-    /// that it has ended. So the stages that `send` has set going are noted here.
+    /// Also notes the stages that `send` has set going, which may die before `wait4` says so.
     fn signalling<T>(
         &mut self,
         signal: c_int,
         send: impl FnOnce(&Self, c_int) -> Result<T, Errno>,
     ) -> Result<T, Errno> {
-        self.reap();
+        self.confirm_stops();
         let result = send(self, signal)?;
         if let libc::SIGCONT | libc::SIGKILL | libc::SIGTERM | libc::SIGHUP = signal {
             for slot in self
