@@ -115,11 +115,16 @@ impl User {
         self.await_stop(pid);
     }
 
-    /// Gives a command that continues the job.
+    /// Gives a command that continues the job, and waits until its keeper has taken that in. The
+    /// SIGCONT which that sends the wrapper must not come after the next Ctrl-Z.
     #[track_caller]
     pub fn resume(&mut self, line: &str, pid: i32) {
         self.enter(line);
         self.session.wait_for_state(pid, 'S');
+        self.session.wait_until("all are at rest", |session| {
+            let is_busy = |it: &Process| it.pid != session.id() && matches!(it.state, 'R' | 'D');
+            !session.processes().iter().any(is_busy)
+        });
     }
 
     #[track_caller]

@@ -169,6 +169,8 @@ impl ServiceLoop<'_> {
 
     /// A job that was continued and has stopped again, as vim does after `bg`, has stopped
     /// the host with it. To continue that would tell the user's shell that the job runs.
+    /// No call makes the signal depend on the job's state, so it can still cross such a stop.
+    /// The host then follows that stop anew.
     fn wake_host_if_due(&mut self) {
         let is_due = |time| !self.is_job_stopped() || time <= calls::now();
         if self.wake_host_at.is_some_and(is_due) {
