@@ -306,10 +306,8 @@ pub fn filter(call: libc::c_long, second_argument: Option<u32>, verdict: u32) {
     nix::sys::prctl::set_no_new_privs().unwrap();
     let mode = libc::c_ulong::from(libc::SECCOMP_MODE_FILTER);
     // SAFETY: the program is live.
-    assert_eq!(
-        unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) },
-        0
-    );
+    let result = unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) };
+    assert_eq!(result, 0);
 }
 
 static CAUGHT: AtomicU32 = AtomicU32::new(0);
